@@ -1,0 +1,44 @@
+"""Exact CVaR portfolio optimisation. These names are the public API."""
+
+from cvar_core.analysis.frontier import Frontier, efficient_frontier
+from cvar_core.analysis.optimize import optimize
+from cvar_core.analysis.portfolio import Portfolio, evaluate
+from cvar_core.data.reading import Reading
+from cvar_core.data.samples import load_sample
+from cvar_core.errors import (
+    CVaRError,
+    DataError,
+    InfeasibleError,
+    ProblemError,
+    SolverError,
+    UnboundedError,
+)
+from cvar_core.model.objectives import MaxReturn, MinCVaR, MinVariance
+from cvar_core.model.problem import Problem
+from cvar_core.risk.tail import conditional_value_at_risk, value_at_risk
+from cvar_core.scenarios.scenario_set import Scenarios
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CVaRError",
+    "DataError",
+    "Frontier",
+    "InfeasibleError",
+    "MaxReturn",
+    "MinCVaR",
+    "MinVariance",
+    "Portfolio",
+    "Problem",
+    "ProblemError",
+    "Reading",
+    "Scenarios",
+    "SolverError",
+    "UnboundedError",
+    "conditional_value_at_risk",
+    "efficient_frontier",
+    "evaluate",
+    "load_sample",
+    "optimize",
+    "value_at_risk",
+]

@@ -1,0 +1,111 @@
+"""The best portfolios from the least risk to the highest return."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, overload
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.analysis.optimize import SLACK_RETURN_NOTE, solve
+from cvar_core.analysis.portfolio import Portfolio
+from cvar_core.progress import Progress, no_progress
+from cvar_core.errors import ProblemError, UnboundedError
+from cvar_core.model.market import Market
+from cvar_core.model.objectives import MaxReturn, MinCVaR, MinVariance, Objective
+from cvar_core.model.problem import Problem, checked_problem, market_of
+from cvar_core.model.values import checked_count, optional_number
+from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
+
+Risk = Literal["cvar", "variance"]
+_OBJECTIVES: dict[str, Objective] = {"cvar": MinCVaR(), "variance": MinVariance()}
+FIGURES = ("expected_return", "var", "cvar", "volatility")
+
+
+@dataclass(frozen=True, eq=False)
+class Frontier(Sequence[Portfolio]):
+    """A sequence of portfolios, from the least risk to the highest return."""
+
+    portfolios: tuple[Portfolio, ...]
+
+    @overload
+    def __getitem__(self, index: int) -> Portfolio: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Portfolio]: ...
+    def __getitem__(self, index: int | slice) -> Portfolio | Sequence[Portfolio]:
+        return self.portfolios[index]
+
+    def __len__(self) -> int:
+        return len(self.portfolios)
+
+    @property
+    def figures(self) -> pd.DataFrame:
+        """A row per portfolio: expected_return, var, cvar and volatility."""
+        return pd.DataFrame({name: [getattr(each, name) for each in self] for name in FIGURES})
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """A row per portfolio and a column per asset."""
+        rows = [portfolio.weights.to_numpy() for portfolio in self]
+        return pd.DataFrame(rows, columns=self[0].weights.index)
+
+
+def efficient_frontier(
+    scenarios: ScenarioSource,
+    problem: Problem | None = None,
+    points: int = 50,
+    risk: Risk = "cvar",
+    *,
+    method: str = "auto",
+    max_return: float | None = None,
+    progress: Progress = no_progress,
+) -> Frontier:
+    """Portfolios of least risk at evenly spaced returns, both ends included.
+
+    All of the problem's limits hold at every point, its minimum return among them; its
+    objective gives way to `risk`. If the least risky portfolio also has the highest return,
+    the frontier is that one portfolio.
+
+    Args:
+        risk: "cvar", or "variance" for the mean-variance frontier.
+        max_return: Stop at this return. Needed when the limits leave the return unbounded.
+        progress: Called with the share of the work that is done.
+    """
+    problem = checked_problem(problem)
+    if risk not in _OBJECTIVES:
+        raise ProblemError(f"risk must be 'cvar' or 'variance', not {risk!r}.")
+    points = checked_count(points, "points", least=2)
+    problem = replace(problem, objective=_OBJECTIVES[risk])
+    market = market_of(problem, as_scenarios(scenarios))
+    safest = solve(problem, market, method)
+    highest = _top_return(problem, market, optional_number(max_return, "max_return"))
+    if highest - safest.expected_return <= 1e-10 * market.typical_entry:
+        return Frontier((safest,))
+    found = [safest]
+    path = [safest.weights.to_numpy()] * 2
+    for target in np.linspace(safest.expected_return, highest, points)[1:]:
+        progress(len(found) / points)
+        # Weights move in nearly straight lines along a frontier.
+        start = 2 * path[-1] - path[-2]
+        point = solve(replace(problem, min_return=float(target)), market, method, start)
+        found.append(replace(point, notes=tuple(n for n in point.notes if n != SLACK_RETURN_NOTE)))
+        path.append(point.weights.to_numpy())
+    return Frontier(tuple(found))
+
+
+def highest_return(problem: Problem, market: Market) -> float:
+    """The highest expected return that the limits allow; infinite if they set no end."""
+    try:
+        return solve(replace(problem, objective=MaxReturn()), market).expected_return
+    except UnboundedError:
+        return np.inf
+
+
+def _top_return(problem: Problem, market: Market, max_return: float | None) -> float:
+    highest = min(highest_return(problem, market), np.inf if max_return is None else max_return)
+    if np.isinf(highest):
+        raise UnboundedError(
+            "These limits allow any return, so the frontier has no upper end. "
+            "Put bounds on the weights, or say where to stop with max_return."
+        )
+    return highest

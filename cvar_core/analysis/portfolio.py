@@ -1,0 +1,66 @@
+"""A set of weights with its figures."""
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cvar_core.arrays import ByAsset, by_asset
+from cvar_core.model.market import Market
+from cvar_core.model.position import Position
+from cvar_core.risk.tail import checked_beta, thin_tail_note
+from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Portfolio:
+    """Weights and their figures, per period and all recomputed from the weights.
+
+    Attributes:
+        weights: By asset, in the order of the data.
+        beta: The confidence level of `var` and `cvar`.
+        var: Value at risk, positive when it is a loss.
+        cvar: Conditional value at risk, positive when it is a loss.
+        expected_return: The mean return.
+        volatility: The standard deviation of the return over the scenarios.
+        gap: The proven relative distance from the optimum, or None if nothing is proven.
+        method: The method that found the weights, or None if they were given.
+        iterations: The method's own count of its steps.
+        notes: What the reader should know, in plain sentences.
+    """
+
+    weights: pd.Series
+    beta: float
+    var: float
+    cvar: float
+    expected_return: float
+    volatility: float
+    gap: float | None = None
+    method: str | None = None
+    iterations: int = 0
+    notes: tuple[str, ...] = ()
+
+
+def portfolio_of(position: Position) -> Portfolio:
+    market = position.market
+    tail = position.tail(market.beta)
+    note = thin_tail_note(tail, market.beta)
+    return Portfolio(
+        weights=pd.Series(position.weights + 0.0, index=market.scenarios.assets, name="weight"),
+        beta=market.beta,
+        var=tail.var,
+        cvar=tail.cvar,
+        expected_return=position.expected_return,
+        volatility=math.sqrt(position.variance),
+        notes=(note,) if note else (),
+    )
+
+
+def evaluate(scenarios: ScenarioSource, weights: ByAsset, beta: float = 0.95) -> Portfolio:
+    """The figures of any weights, taken as they are: they need not sum to one.
+
+    A mapping or Series is matched by name, and assets it leaves out are not held. A plain
+    list or array goes by position.
+    """
+    market = Market(as_scenarios(scenarios), checked_beta(beta))
+    return portfolio_of(Position(market, by_asset(weights, market.scenarios.assets, "weights")))

@@ -1,0 +1,33 @@
+"""From rules and an objective to a solver's answer."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cvar_core.arrays import Floats
+from cvar_core.model.builder import Expression, FormBuilder
+from cvar_core.model.form import Solution
+from cvar_core.model.position import Position
+from cvar_core.model.rules import Rule
+from cvar_core.solvers.methods import solver_for
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A solution, its weights as a position, and the rows of the form that each rule became."""
+
+    solution: Solution
+    position: Position
+    rows: dict[Rule, slice | None]
+
+
+def solve_rules(
+    builder: FormBuilder,
+    rules: Sequence[Rule],
+    objective: Expression,
+    method: str = "working_set",
+    start: Floats | None = None,
+) -> Answer:
+    """Write the rules into the builder and minimise the objective."""
+    rows = {rule: rule.write(builder) for rule in rules}
+    solution = solver_for(method)(builder.form(objective), start)
+    return Answer(solution, Position(builder.market, solution.values[: builder.asset_count]), rows)

@@ -1,0 +1,75 @@
+"""Array types, and the conversion of what callers pass into them."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from cvar_core.errors import CVaRError, DataError, ProblemError
+from cvar_core.text import list_names
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Mask: TypeAlias = NDArray[np.bool_]
+ByAsset: TypeAlias = "Mapping[Any, float] | pd.Series | ArrayLike"
+
+
+def finite_vector(values: object, what: str, error: type[CVaRError] = DataError) -> Floats:
+    """A one-dimensional float copy of `values`, none of them missing or infinite."""
+    try:
+        vector = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise error(f"The {what} must be a list of numbers.") from None
+    if vector.ndim == 2 and vector.shape[1] == 1:
+        vector = vector[:, 0]
+    if vector.ndim != 1 or not vector.size:
+        raise error(f"The {what} must be one list of numbers, not of shape {vector.shape}.")
+    bad = np.flatnonzero(~np.isfinite(vector))
+    if bad.size:
+        raise error(
+            f"The {what} have {bad.size} missing (NaN) or infinite of {vector.size} values, "
+            f"the first at position {bad[0]}. Remove or correct them."
+        )
+    return vector
+
+
+def asset_positions(names: list[Hashable], assets: pd.Index, what: str) -> Indices:
+    """The column of each name, refusing names that the data do not have."""
+    columns = {asset: column for column, asset in enumerate(assets)}
+    unknown = [name for name in names if name not in columns]
+    if unknown:
+        raise ProblemError(
+            f"The data have no asset named {list_names(unknown)}, found in the {what}. "
+            f"Use names from the data: {list_names(list(assets))}."
+        )
+    return np.array([columns[name] for name in names], dtype=np.intp)
+
+
+def by_asset(values: ByAsset, assets: pd.Index, what: str, default: float | None = 0.0) -> Floats:
+    """One number per asset: matched by name if there are names, else by position.
+
+    Assets left unnamed take `default`; with `default=None` all must be named.
+    """
+    if not isinstance(values, Mapping | pd.Series):
+        vector = finite_vector(values, what, ProblemError)
+        if vector.size != len(assets):
+            raise ProblemError(
+                f"There are {vector.size} {what} for {len(assets)} assets. "
+                "Give one per asset, or give them by name."
+            )
+        return vector
+    named = dict(values.items())
+    if len(named) < len(values):
+        raise ProblemError(f"The {what} name an asset twice. Give each asset once.")
+    vector = np.full(len(assets), np.nan if default is None else default)
+    if named:
+        positions = asset_positions(list(named), assets, what)
+        vector[positions] = finite_vector(list(named.values()), what, ProblemError)
+    missing = np.isnan(vector)
+    if missing.any():
+        raise ProblemError(
+            f"The {what} leave out {list_names(list(assets[missing]))}. Give one for every asset."
+        )
+    return vector

@@ -1,0 +1,1 @@
+"""Files, tickers and samples in; a table of returns out."""

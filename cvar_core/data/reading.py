@@ -1,0 +1,29 @@
+"""What every data source returns."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cvar_core.data.frequency import Frequency, detect_frequency
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A complete table of returns, oldest first, and what was decided on the way to it.
+
+    Attributes:
+        returns: A row per date or scenario and a column per asset, with no gaps.
+        notes: Everything that was detected, dropped or found doubtful, in plain sentences.
+        probabilities: One per row, or None when the rows are equally likely.
+        in_money: True for profit and loss, False for returns.
+    """
+
+    returns: pd.DataFrame
+    notes: tuple[str, ...] = ()
+    probabilities: pd.Series | None = None
+    in_money: bool = False
+
+    @property
+    def frequency(self) -> Frequency | None:
+        """How often the rows come, or None when they have no dates."""
+        return detect_frequency(self.returns.index)

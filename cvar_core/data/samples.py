@@ -1,0 +1,64 @@
+"""The bundled data sets. Their sources and terms are in data/README.md."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from cvar_core.data.reading import Reading
+from cvar_core.errors import DataError
+from cvar_core.locations import APP_ROOT
+from cvar_core.text import list_names
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`period` names the length of a scenario where there are no dates to tell it."""
+
+    title: str
+    load: Callable[[], Reading]
+    period: str | None = None
+
+
+def _table(name: str, dated: bool = True) -> pd.DataFrame:
+    return pd.read_csv(APP_ROOT / "data" / f"{name}.csv", index_col=0, parse_dates=dated)
+
+
+def _us_stocks() -> Reading:
+    notes = (
+        "Daily returns from the adjusted closing prices of 20 S&P 500 stocks, 2005 to 2022, as "
+        "shipped with skfolio.",
+        "For examples only: the prices are stale, and not meant for investment, trading or "
+        "commercial use. All 20 firms survived to 2022, which flatters their returns.",
+    )
+    return Reading(_table("us_stocks").pct_change().iloc[1:], notes)
+
+
+def _us_industries() -> Reading:
+    note = (
+        "Monthly returns of 12 US industry portfolios, 1949 to March 2017, from Kenneth R. "
+        "French's data library, as shipped with linearmodels."
+    )
+    return Reading(_table("us_industries"), (note,))
+
+
+def _three_assets() -> Reading:
+    note = (
+        "16,384 simulated monthly returns: scrambled Sobol draws from the normal model in the "
+        "example of Rockafellar and Uryasev (2000). Their minimum return is 1.1% a month."
+    )
+    return Reading(_table("three_assets", dated=False), (note,))
+
+
+SAMPLES = {
+    "us_stocks": Sample("20 US stocks, daily", _us_stocks),
+    "us_industries": Sample("12 US industries, monthly", _us_industries),
+    "three_assets": Sample("Three-asset textbook example", _three_assets, period="month"),
+}
+
+
+def load_sample(name: str) -> Reading:
+    """A bundled data set: "us_stocks", "us_industries" or "three_assets". Needs no network."""
+    if name not in SAMPLES:
+        raise DataError(f"There is no sample {name!r}. Use one of {list_names(list(SAMPLES))}.")
+    return SAMPLES[name].load()

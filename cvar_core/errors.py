@@ -1,0 +1,32 @@
+"""Every error raised on purpose. Each message names a cause and a remedy."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from cvar_core.model.clash import Clash
+
+
+class CVaRError(Exception):
+    """Base of all errors from this library."""
+
+
+class DataError(CVaRError):
+    """The data cannot be read or used."""
+
+
+class ProblemError(CVaRError):
+    """A setting makes no sense, or a method cannot take it."""
+
+
+class InfeasibleError(CVaRError):
+    """No portfolio meets all the limits. `clash` holds those at fault and values that work."""
+
+    clash: "Clash | None" = None
+
+
+class UnboundedError(CVaRError):
+    """The objective improves without end, so there is no best portfolio."""
+
+
+class SolverError(CVaRError):
+    """The problem may be sound, but the solver could not prove an answer."""

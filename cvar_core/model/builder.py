@@ -1,0 +1,138 @@
+"""Assembles a `LinearForm` from the pieces that objectives and limits write."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cvar_core.arrays import Floats
+from cvar_core.model.form import Benchmark, LinearForm, TailTerm
+from cvar_core.model.market import Market
+
+
+def _widened(matrix: Floats, width: int) -> Floats:
+    if matrix.shape[1] == width:
+        return matrix
+    return np.hstack([matrix, np.zeros((len(matrix), width - matrix.shape[1]))])
+
+
+@dataclass(frozen=True)
+class Expression:
+    """Rows of `matrix z + constant`. A single row may add tail terms and the variance.
+
+    The matrix may be narrower than the final form: variables added later count as zero.
+    """
+
+    matrix: Floats
+    constant: Floats | float = 0.0
+    tails: tuple[TailTerm, ...] = ()
+    variance: bool = False
+
+    def __add__(self, other: "Expression") -> "Expression":
+        width = max(self.matrix.shape[1], other.matrix.shape[1])
+        return Expression(
+            _widened(self.matrix, width) + _widened(other.matrix, width),
+            self.constant + other.constant,
+            self.tails + other.tails,
+        )
+
+    def __mul__(self, factor: float) -> "Expression":
+        tails = tuple(replace(term, weight=term.weight * factor) for term in self.tails)
+        return Expression(self.matrix * factor, self.constant * factor, tails if factor else ())
+
+    def weighted_sum(self, weights: Floats | float = 1.0) -> "Expression":
+        """The rows added up into one."""
+        factors = np.broadcast_to(weights, len(self.matrix))
+        return Expression((factors @ self.matrix)[None], float((factors * self.constant).sum()))
+
+
+NOTHING = Expression(np.zeros((1, 0)))
+
+
+class FormBuilder:
+    """Starts with one unbounded variable per asset."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.asset_count = len(market.scenarios.assets)
+        self.lower = np.full(self.asset_count, -np.inf)
+        self.upper = np.full(self.asset_count, np.inf)
+        self._blocks: list[Floats] = []
+        self._row_lower: list[Floats] = []
+        self._row_upper: list[Floats] = []
+        self._tails: list[TailTerm] = []
+        self._height = 0
+
+    def variables(self, count: int, lower: float = 0.0, upper: float = np.inf) -> Expression:
+        """New variables, a row for each."""
+        first = self.lower.size
+        self.lower = np.append(self.lower, np.full(count, lower))
+        self.upper = np.append(self.upper, np.full(count, upper))
+        return Expression(np.eye(count, first + count, first))
+
+    def constrain(
+        self, expression: Expression, lower: float = -np.inf, upper: float = np.inf
+    ) -> slice:
+        """Bound every row of `expression`, and say which rows of the form they became."""
+        first, constants = self._height, np.zeros(len(expression.matrix)) + expression.constant
+        self._blocks.append(expression.matrix)
+        self._row_lower.append(lower - constants)
+        self._row_upper.append(upper - constants)
+        self._tails += [replace(term, row=first) for term in expression.tails]
+        self._height += constants.size
+        return slice(first, self._height)
+
+    def magnitudes(self, expression: Expression) -> Expression:
+        """New variables that are at least the absolute value of each row."""
+        sizes = self.variables(len(expression.matrix))
+        self.constrain(sizes + expression, lower=0)
+        self.constrain(sizes + expression * -1, lower=0)
+        return sizes
+
+    @cached_property
+    def trades(self) -> Expression:
+        return Expression(np.eye(self.asset_count), -self.market.current_weights())
+
+    @cached_property
+    def trade_sizes(self) -> Expression:
+        return self.magnitudes(self.trades)
+
+    @cached_property
+    def trading_cost(self) -> Expression:
+        rates = self.market.cost_rates
+        return NOTHING if rates is None else self.trade_sizes.weighted_sum(rates)
+
+    @cached_property
+    def net_return(self) -> Expression:
+        means = self.market.scenarios.means
+        # Demeaned data leave rounding noise, which scaling would blow up into real differences.
+        means = np.where(np.abs(means) < 1e-13 * self.market.typical_entry, 0.0, means)
+        return Expression(means[None]) + self.trading_cost * -1
+
+    @cached_property
+    def _benchmark(self) -> Benchmark:
+        self.variables(1, lower=1, upper=1)
+        return Benchmark(self.market.benchmark_returns(), self.lower.size - 1)
+
+    def cvar(self, blend: Mapping[float, float], tracking: bool = False) -> Expression:
+        """A weighted sum of CVaRs after costs. Each level has a term, and so a VaR, of its own."""
+        benchmark = self._benchmark if tracking else None
+        tails = tuple(TailTerm(beta, weight, None, benchmark) for beta, weight in blend.items())
+        return replace(self.trading_cost * sum(blend.values()), tails=tails)
+
+    def form(self, objective: Expression) -> LinearForm:
+        """The finished form. The objective's constant is left out."""
+        width = self.lower.size
+        blocks = [_widened(block, width) for block in self._blocks]
+        return LinearForm(
+            scenarios=self.market.scenarios,
+            cost=_widened(objective.matrix, width)[0],
+            lower=self.lower,
+            upper=self.upper,
+            matrix=np.concatenate([np.empty((0, width)), *blocks]),
+            row_lower=np.concatenate([np.empty(0), *self._row_lower]),
+            row_upper=np.concatenate([np.empty(0), *self._row_upper]),
+            tails=(*objective.tails, *self._tails),
+            variance=objective.variance,
+        )

@@ -1,0 +1,103 @@
+"""The description of what to optimise."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any, cast
+
+import numpy as np
+
+from cvar_core.errors import ProblemError
+from cvar_core.model.bounds import Bounds, bound_rules, checked_bounds
+from cvar_core.model.market import Market
+from cvar_core.model.objectives import MinCVaR, Objective
+from cvar_core.model.rules import NetReturn, Rule, WeightedSum
+from cvar_core.model.setting import Setting, Units
+from cvar_core.model.values import Pair, checked_pair, freeze, optional_number
+from cvar_core.risk.tail import checked_beta
+from cvar_core.scenarios.scenario_set import Scenarios
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """An objective and its limits. All figures are per period and in decimals.
+
+    Attributes:
+        objective: What to achieve; the least CVaR by default.
+        beta: The confidence level of the objective and of the reported VaR and CVaR.
+        min_return: The least expected return.
+        bounds: (lower, upper) for every weight, or such pairs by asset name or position.
+            None in a pair is no bound, and a negative lower bound allows short selling.
+        default_bounds: The pair for assets that a mapping of `bounds` leaves out.
+        budget: The sum of the weights: 0 is market neutral, and None is no such rule.
+    """
+
+    objective: Objective = field(default_factory=MinCVaR)
+    beta: float = 0.95
+    min_return: float | None = None
+    bounds: Bounds = (0.0, 1.0)
+    default_bounds: Pair = (0.0, 1.0)
+    budget: float | None = 1.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.objective, Objective):
+            raise ProblemError(
+                f"The objective must be one such as MinCVaR(), not {self.objective!r}."
+            )
+        freeze(
+            self,
+            beta=checked_beta(self.beta),
+            min_return=optional_number(self.min_return, "min_return"),
+            bounds=checked_bounds(self.bounds),
+            default_bounds=checked_pair(self.default_bounds, "the other assets"),
+            budget=optional_number(self.budget, "budget"),
+        )
+
+
+def checked_problem(problem: Problem | None) -> Problem:
+    if problem is None:
+        return Problem()
+    if not isinstance(problem, Problem):
+        raise ProblemError(f"Expected a Problem such as Problem(beta=0.95), not {problem!r}.")
+    return problem
+
+
+def market_of(problem: Problem, scenarios: Scenarios) -> Market:
+    return Market(scenarios, problem.beta)
+
+
+def rules_of(problem: Problem, market: Market) -> list[Rule]:
+    """Every limit as one-sided rules, those that a user is likeliest to give up first."""
+    assets = market.scenarios.assets
+    rules = []
+    if problem.min_return is not None:
+        setting = Setting("minimum return", problem.min_return, "lower", "return", ("min_return",))
+        rules.append(Rule(setting, NetReturn()))
+    bounds = bound_rules(problem.bounds, problem.default_bounds, assets)
+    rules += sorted(bounds, key=lambda rule: rule.setting.side == "lower")
+    if problem.budget is not None:
+        setting = Setting("budget", problem.budget, "equal", "weight", ("budget",))
+        rules.append(Rule(setting, WeightedSum(np.ones(len(assets)))))
+    return rules
+
+
+def units_of(problem: Problem, market: Market) -> Units:
+    """Units for messages from the library, which is not told what the numbers are."""
+    in_positions = problem.budget is None or abs(problem.budget) > 2
+    in_money = market.typical_entry * max(abs(problem.budget or 1), 1) > 0.5
+    return Units(in_money=in_money, in_positions=in_positions, with_decimals=True)
+
+
+def with_value(problem: Problem, setting: Setting, value: float) -> Problem:
+    """A copy of the problem with one setting changed."""
+    return cast(Problem, _replaced(problem, setting.path, value))
+
+
+def _replaced(holder: Any, path: tuple[Hashable, ...], value: float) -> Any:
+    if not path:
+        return value
+    key: Any = path[0]
+    if isinstance(holder, Mapping):
+        return {**holder, key: _replaced(holder[key], path[1:], value)}
+    if isinstance(holder, tuple):
+        return (*holder[:key], _replaced(holder[key], path[1:], value), *holder[key + 1 :])
+    return replace(holder, **{key: _replaced(getattr(holder, key), path[1:], value)})

@@ -1,0 +1,90 @@
+"""A rule bounds one quantity on one side. Every limit of a problem becomes one or two."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from cvar_core.arrays import Floats, Indices
+from cvar_core.model.builder import NOTHING, Expression, FormBuilder
+from cvar_core.model.position import Position
+from cvar_core.model.setting import Setting
+
+_TOLERANCE = 1e-8
+
+
+class Quantity(Protocol):
+    """Something about a portfolio that can be bounded."""
+
+    def express(self, builder: FormBuilder) -> Expression:
+        """As rows for a solver."""
+
+    def measure(self, position: Position) -> Floats | float:
+        """From the weights alone, to check what the solver gave."""
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """The weights of some assets, each on its own."""
+
+    assets: Indices
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return Expression(1.0 * (self.assets[:, None] == np.arange(builder.asset_count)))
+
+    def measure(self, position: Position) -> Floats:
+        return position.weights[self.assets]
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSum:
+    coefficients: Floats
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return Expression(self.coefficients[None])
+
+    def measure(self, position: Position) -> float:
+        return float(self.coefficients @ position.weights)
+
+
+class NetReturn:
+    def express(self, builder: FormBuilder) -> Expression:
+        return builder.net_return
+
+    def measure(self, position: Position) -> float:
+        return position.expected_return
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    setting: Setting
+    quantity: Quantity
+
+    def write(self, builder: FormBuilder, slack: Expression = NOTHING) -> slice | None:
+        """Add the rule with its value raised by `slack`. Returns its rows; a bound has none."""
+        value, side = self.setting.value, self.setting.side
+        if isinstance(self.quantity, Weights) and slack is NOTHING:
+            (builder.lower if side == "lower" else builder.upper)[self.quantity.assets] = value
+            return None
+        expression = self.quantity.express(builder)
+        return builder.constrain(
+            expression if slack is NOTHING else expression + slack * -1,
+            lower=-np.inf if side == "upper" else value,
+            upper=np.inf if side == "lower" else value,
+        )
+
+    def excess(self, position: Position) -> float:
+        """How far the position is beyond the rule, in tolerances; negative when inside it."""
+        setting = self.setting
+        above = np.asarray(self.quantity.measure(position)) - setting.value
+        beyond = {"upper": above, "lower": -above, "equal": np.abs(above)}[setting.side]
+        if setting.unit in ("return", "loss"):
+            scale = position.typical_loss
+        else:
+            scale = float(np.abs(position.weights).sum()) or 1.0
+        if isinstance(self.quantity, WeightedSum):
+            scale *= float(np.abs(self.quantity.coefficients).max()) or 1.0
+        return float(beyond.max()) / (_TOLERANCE * max(scale, abs(setting.value)))
+
+    def holds(self, position: Position) -> bool:
+        return self.excess(position) <= 1

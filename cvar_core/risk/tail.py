@@ -1,0 +1,136 @@
+"""Exact VaR and CVaR of a discrete loss distribution."""
+
+from dataclasses import dataclass
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cvar_core.arrays import Floats, Indices, finite_vector
+from cvar_core.errors import ProblemError
+from cvar_core.scenarios.probabilities import checked_probabilities
+from cvar_core.text import number, percent
+
+# 1 - 0.9 is just under 0.1, yet ten of a hundred scenarios must fill that tail.
+_MASS_ROUNDING = 1e-13
+# An optimum ties several scenarios at the VaR, up to rounding in their losses.
+_TIE_ROUNDING = 1e-9
+FEW_SCENARIOS = 10
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The worst 1 - beta of probability.
+
+    `shares[i]` is the part of the tail that scenario `scenarios[i]` makes up. They sum to one,
+    and scenarios tied at the VaR split what is left in proportion to their probability.
+    """
+
+    var: float
+    cvar: float
+    scenarios: Indices
+    shares: Floats
+
+
+def checked_beta(beta: object) -> float:
+    """`beta` as a float strictly between 0 and 1."""
+    if isinstance(beta, Real) and 0 < float(beta) < 1:
+        return float(beta)
+    raise ProblemError(
+        f"beta is the confidence level and must lie strictly between 0 and 1, not {beta!r}. "
+        "For 95%, give 0.95."
+    )
+
+
+def worst_first(
+    losses: Floats, probabilities: Floats | None, beta: float, beyond: int = 0
+) -> tuple[Indices, int]:
+    """The tail's scenarios from the worst down, and `beyond` more; and the VaR's place in them.
+
+    Only that part of the losses is sorted. Scenarios of no probability are left out.
+    """
+    mass = 1 - beta + _MASS_ROUNDING
+    if probabilities is None:
+        place = min(int(mass * losses.size), losses.size - 1)
+        return _largest(losses, place + 1 + beyond), place
+    count = 2 * int(mass * losses.size) + beyond + 16
+    while True:
+        order = _largest(losses, count)
+        order = order[probabilities[order] > 0]
+        # Extended precision keeps a million small probabilities from drifting past the mass.
+        filled = np.cumsum(probabilities[order], dtype=np.longdouble)
+        place = int(np.searchsorted(filled, mass, side="right"))
+        if place + beyond < order.size or count >= losses.size:
+            place = min(place, order.size - 1)
+            return order[: place + 1 + beyond], place
+        count *= 4
+
+
+def _largest(losses: Floats, count: int) -> Indices:
+    if count >= losses.size:
+        return np.argsort(losses)[::-1]
+    top = np.argpartition(losses, -count)[-count:]
+    return top[np.argsort(losses[top])[::-1]]
+
+
+def tail_of(losses: Floats, probabilities: Floats | None, beta: float) -> Tail:
+    """The tail of losses and probabilities that are already checked."""
+    order, place = worst_first(losses, probabilities, beta)
+    var = float(losses[order[place]])
+    tie = _TIE_ROUNDING * max(abs(var), abs(float(losses[order[place // 2]])))
+    scenarios = np.flatnonzero(losses >= var - tie)
+    if probabilities is None:
+        shares = np.full(scenarios.size, 1 / (losses.size * (1 - beta)))
+    else:
+        scenarios = scenarios[probabilities[scenarios] > 0]
+        shares = probabilities[scenarios] / (1 - beta)
+    excess = losses[scenarios] - var
+    cvar = var + float(shares @ np.maximum(excess, 0))
+    tied = excess <= tie
+    shares[tied] *= max(1 - shares[~tied].sum(), 0) / shares[tied].sum()
+    return Tail(var + 0.0, cvar + 0.0, scenarios, shares)
+
+
+def thin_tail_note(tail: Tail, beta: float) -> str | None:
+    """A warning when too few scenarios stand behind the CVaR."""
+    # Kish's effective count, so that one scenario with most of the weight counts as one.
+    effective = 1 / float(tail.shares @ tail.shares)
+    level, share = percent(beta, 8), percent(1 - beta, 6)
+    remedy = "Lower the confidence level or use more scenarios."
+    if effective < 1 + 1e-9:
+        return (
+            f"The worst {share} holds at most one scenario, so the {level} CVaR is simply "
+            f"the worst loss in the data. {remedy}"
+        )
+    if effective < FEW_SCENARIOS - 1e-9:
+        return (
+            f"The tail holds few scenarios: about {number(effective, 2)} make up the worst "
+            f"{share}, so the {level} CVaR is a rough estimate. {remedy}"
+        )
+    return None
+
+
+def _checked_tail(losses: ArrayLike, beta: float, probabilities: ArrayLike | None) -> Tail:
+    vector = finite_vector(losses, "losses")
+    labels = losses.index if isinstance(losses, pd.Series) else pd.RangeIndex(vector.size)
+    return tail_of(vector, checked_probabilities(probabilities, labels), checked_beta(beta))
+
+
+def value_at_risk(losses: ArrayLike, beta: float, probabilities: ArrayLike | None = None) -> float:
+    """The smallest loss `a` with P(loss <= a) >= beta. Nothing is interpolated.
+
+    `losses` are positive when money is lost. They are equally likely unless `probabilities`,
+    which sum to one, say otherwise.
+    """
+    return _checked_tail(losses, beta, probabilities).var
+
+
+def conditional_value_at_risk(
+    losses: ArrayLike, beta: float, probabilities: ArrayLike | None = None
+) -> float:
+    """The mean loss over the worst 1 - beta of probability.
+
+    The scenario on the boundary counts fractionally. Arguments are as in `value_at_risk`.
+    """
+    return _checked_tail(losses, beta, probabilities).cvar

@@ -1,0 +1,1 @@
+"""The scenario set and the stores that hold its numbers."""

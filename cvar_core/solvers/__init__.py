@@ -1,0 +1,1 @@
+"""One module per method. Each reads a `LinearForm` and returns a `Solution`."""

@@ -1,0 +1,1 @@
+"""The router, session state and shared widgets: the only importer of Streamlit."""

@@ -3,8 +3,11 @@
 from cvar_core.analysis.frontier import Frontier, efficient_frontier
 from cvar_core.analysis.optimize import optimize
 from cvar_core.analysis.portfolio import Portfolio, evaluate
+from cvar_core.data.files.holdings import Holdings, read_holdings
+from cvar_core.data.files.reader import read_returns
 from cvar_core.data.reading import Reading
 from cvar_core.data.samples import load_sample
+from cvar_core.data.tickers import fetch_returns
 from cvar_core.errors import (
     CVaRError,
     DataError,
@@ -24,6 +27,7 @@ __all__ = [
     "CVaRError",
     "DataError",
     "Frontier",
+    "Holdings",
     "InfeasibleError",
     "MaxReturn",
     "MinCVaR",
@@ -38,7 +42,10 @@ __all__ = [
     "conditional_value_at_risk",
     "efficient_frontier",
     "evaluate",
+    "fetch_returns",
     "load_sample",
     "optimize",
+    "read_holdings",
+    "read_returns",
     "value_at_risk",
 ]

@@ -45,7 +45,7 @@ def detect_frequency(index: pd.Index) -> Frequency | None:
     typical = float(np.quantile(steps, 0.5, method="lower"))
     if 0.9 <= typical <= 1.1:
         # Markets that never close have two weekend days in seven; Sunday markets have one in five.
-        every_day = (index.dayofweek >= 5).mean() > 0.25
+        every_day = (index.day_of_week >= 5).mean() > 0.25
         return Frequency("daily", "day", 365 if every_day else 252)
     for shortest, longest, frequency in _CALENDAR:
         if shortest <= typical <= longest:

@@ -16,12 +16,14 @@ class Reading:
         notes: Everything that was detected, dropped or found doubtful, in plain sentences.
         probabilities: One per row, or None when the rows are equally likely.
         in_money: True for profit and loss, False for returns.
+        short_assets: Assets whose gaps cost the others a tenth or more of their history.
     """
 
     returns: pd.DataFrame
     notes: tuple[str, ...] = ()
     probabilities: pd.Series | None = None
     in_money: bool = False
+    short_assets: tuple[str, ...] = ()
 
     @property
     def frequency(self) -> Frequency | None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from cvar_core.data.history import History
 from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError
 from cvar_core.locations import APP_ROOT
@@ -16,7 +17,7 @@ class Sample:
     """`period` names the length of a scenario where there are no dates to tell it."""
 
     title: str
-    load: Callable[[], Reading]
+    load: Callable[[], History]
     period: str | None = None
 
 
@@ -24,30 +25,30 @@ def _table(name: str, dated: bool = True) -> pd.DataFrame:
     return pd.read_csv(APP_ROOT / "data" / f"{name}.csv", index_col=0, parse_dates=dated)
 
 
-def _us_stocks() -> Reading:
+def _us_stocks() -> History:
     notes = (
         "Daily returns from the adjusted closing prices of 20 S&P 500 stocks, 2005 to 2022, as "
         "shipped with skfolio.",
         "For examples only: the prices are stale, and not meant for investment, trading or "
         "commercial use. All 20 firms survived to 2022, which flatters their returns.",
     )
-    return Reading(_table("us_stocks").pct_change().iloc[1:], notes)
+    return History(_table("us_stocks"), are_prices=True, notes=notes, is_vetted=True)
 
 
-def _us_industries() -> Reading:
+def _us_industries() -> History:
     note = (
         "Monthly returns of 12 US industry portfolios, 1949 to March 2017, from Kenneth R. "
         "French's data library, as shipped with linearmodels."
     )
-    return Reading(_table("us_industries"), (note,))
+    return History(_table("us_industries"), notes=(note,), is_vetted=True)
 
 
-def _three_assets() -> Reading:
+def _three_assets() -> History:
     note = (
         "16,384 simulated monthly returns: scrambled Sobol draws from the normal model in the "
         "example of Rockafellar and Uryasev (2000). Their minimum return is 1.1% a month."
     )
-    return Reading(_table("three_assets", dated=False), (note,))
+    return History(_table("three_assets", dated=False), notes=(note,), is_vetted=True)
 
 
 SAMPLES = {
@@ -61,4 +62,4 @@ def load_sample(name: str) -> Reading:
     """A bundled data set: "us_stocks", "us_industries" or "three_assets". Needs no network."""
     if name not in SAMPLES:
         raise DataError(f"There is no sample {name!r}. Use one of {list_names(list(SAMPLES))}.")
-    return SAMPLES[name].load()
+    return SAMPLES[name].load().reading()

@@ -1,0 +1,1 @@
+"""Reading files, in stages: bytes, a grid of cells, tables, columns, then values by asset."""

@@ -1,0 +1,77 @@
+"""Of one asset's several columns (open, high, low, close, volume), the one to use."""
+
+from itertools import permutations
+
+import numpy as np
+
+from cvar_core.arrays import Floats
+from cvar_core.data.files.headers import BAR_FIELDS, PRICE_FIELDS
+from cvar_core.data.files.table import Column
+
+_MOST_BAR_COLUMNS = 9
+
+
+def preferred(columns: list[Column]) -> Column | None:
+    """The adjusted close, else a total return, the close, a price or a value."""
+    for field in ("adjusted", "close", "price", "return", "value"):
+        for column in columns:
+            if column.heading.field == field:
+                return column
+    return None
+
+
+def bar_column(columns: list[Column]) -> Column | None:
+    """The column to use if these all describe one asset, or None if each is an asset."""
+    fields = [column.heading.field for column in columns]
+    known = sum(field is not None for field in fields)
+    has_price = any(field in PRICE_FIELDS for field in fields)
+    bars = len({field for field in fields if field in BAR_FIELDS})
+    repeated = any(fields.count(field) > 2 for field in PRICE_FIELDS) or (
+        len({column.heading.text for column in columns}) < len(columns) and not bars
+    )
+    # LOW and OPEN are tickers too, so a few such names among many others prove nothing.
+    is_one_asset = known == len(columns) or (bars >= 2 and known >= len(columns) / 5)
+    if has_price and not repeated and (is_one_asset or (known > 1 and len(columns) <= 4)):
+        return preferred(columns)
+    if 4 <= len(columns) <= _MOST_BAR_COLUMNS:
+        return _close_by_shape(columns)
+    return None
+
+
+def _close_by_shape(columns: list[Column]) -> Column | None:
+    """For headings in an unknown language, or none: a high and a low enclose open and close."""
+    values = np.column_stack([each.numbers.values[:2000] for each in columns if each.numbers])
+    prices = [p for p in range(len(columns)) if (values[:, p] > 0).mean() > 0.9]
+    values = values[(values[:, prices] > 0).all(axis=1)]
+    if len(values) < 8:
+        return None
+    above = (values[:, :, None] >= values[:, None, :]).mean(axis=0)
+    for high, low in permutations(prices, 2):
+        inside = [
+            p for p in prices if p not in (high, low) and min(above[high, p], above[p, low]) > 0.98
+        ]
+        if len(inside) < 2 or np.median(values[:, high] / values[:, low]) > 1.3:
+            continue
+        first, second = inside[:2]
+        spread = np.median(np.log(values[:, high] / values[:, low]))
+        # Four similar assets would keep their order, and lie further apart than a day's move.
+        if not 0.1 < (values[:, first] > values[:, second]).mean() < 0.9:
+            continue
+        if spread > 6 * _distance(values[1:, first], values[:-1, first]):
+            continue
+        # Each open lies near the close before it.
+        first_opens = _distance(values[1:, first], values[:-1, second])
+        second_opens = _distance(values[1:, second], values[:-1, first])
+        if min(first_opens, second_opens) > 0.8 * max(first_opens, second_opens):
+            continue
+        close = second if first_opens < second_opens else first
+        for place in set(prices) - {high, low, first, second}:
+            ratio = values[:, place] / values[:, close]
+            if _distance(ratio[1:], ratio[:-1]) < spread / 50:
+                return columns[place]
+        return columns[close]
+    return None
+
+
+def _distance(one: Floats, other: Floats) -> float:
+    return float(np.median(np.abs(np.log(one / other))))

@@ -1,0 +1,137 @@
+"""A file of any supported format as grids. The format is told by content, not by name."""
+
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cvar_core.data import limits
+from cvar_core.data.files.decoding import to_utf8
+from cvar_core.data.files.delimited import text_grid
+from cvar_core.data.files.grid import Grid, columns_of
+from cvar_core.data.files.options import ReadOptions
+from cvar_core.data.files.sources import ZIP_MAGIC, File
+from cvar_core.errors import DataError
+
+_OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
+
+
+def grids_of(file: File, options: ReadOptions, notes: list[str]) -> list[Grid]:
+    content = file.content
+    if content.startswith((ZIP_MAGIC, _OLD_EXCEL_MAGIC)):
+        with _damage_reported("workbook"):
+            return _workbook_grids(content)
+    if content.startswith(b"PAR1"):
+        with _damage_reported("Parquet file"):
+            return [_parquet_grid(content)]
+    if content.startswith(b"\x93NUMPY"):
+        with _damage_reported("npy file"):
+            return [_npy_grid(content)]
+    if not content[:10_000].strip():
+        raise DataError("The file is empty. Export the data again.")
+    return [text_grid(to_utf8(content, options.encoding, notes), options.separator)]
+
+
+@contextmanager
+def _damage_reported(what: str) -> Iterator[None]:
+    try:
+        yield
+    except (DataError, KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # A Rust panic in calamine is not an Exception.
+        raise DataError(
+            f"This {what} is damaged or password-protected. Save it again, or export it as CSV."
+        ) from error
+
+
+def _workbook_grids(content: bytes) -> list[Grid]:
+    from python_calamine import CalamineWorkbook
+
+    if content.startswith(ZIP_MAGIC):
+        _check_sheet_extents(content)
+    grids = []
+    with CalamineWorkbook.from_filelike(io.BytesIO(content)) as workbook:
+        for name in workbook.sheet_names:
+            sheet = workbook.get_sheet_by_name(name)
+            limits.check_shape(sheet.total_height, sheet.total_width)
+            rows = sheet.to_python(skip_empty_area=False)
+            grids.append(Grid(*columns_of(list(map(_cell_text, row)) for row in rows), sheet=name))
+    return grids
+
+
+def _check_sheet_extents(content: bytes) -> None:
+    """Calamine allocates a sheet's whole rectangle, so one stray far cell could end the process."""
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for part in archive.namelist():
+            if part.startswith("xl/worksheets/") and part.endswith(".xml"):
+                xml = archive.read(part)
+                cells = re.finditer(rb' r="([A-Z]+)(\d+)"[^>/]*>', xml)
+                letters, rows = b"A", 0
+                for cell in cells:
+                    rows = max(rows, int(cell[2]))
+                    if (len(cell[1]), cell[1]) > (len(letters), letters):
+                        letters = cell[1]
+                width = sum((code - 64) * 26**place for place, code in enumerate(letters[::-1]))
+                limits.check_shape(rows, width)
+
+
+def _cell_text(value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    text = repr(value).removesuffix(".0")
+    # A stored 1.234 must never be taken for a thousand and something.
+    return text + "0" if text[-4:-3] == "." else text
+
+
+def _parquet_grid(content: bytes) -> Grid:
+    import pyarrow.parquet
+
+    file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
+    metadata = file.metadata
+    limits.check_shape(metadata.num_rows, metadata.num_columns)
+    groups = map(metadata.row_group, range(metadata.num_row_groups))
+    limits.check_bytes(sum(group.total_byte_size for group in groups))
+    table = file.read()
+    names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
+    return _typed_grid(names, [column.combine_chunks() for column in table.columns])
+
+
+def _npy_grid(content: bytes) -> Grid:
+    stream = io.BytesIO(content)
+    version = np.lib.format.read_magic(stream)
+    formats = np.lib.format
+    read = formats.read_array_header_1_0 if version == (1, 0) else formats.read_array_header_2_0
+    shape, _, dtype = read(stream)
+    if dtype.hasobject:
+        raise DataError(
+            "This npy file holds pickled Python objects, which are never opened because they can "
+            "run code. Save a plain array of numbers."
+        )
+    if len(shape) not in (1, 2) or (dtype.kind not in "fiu" and not dtype.names):
+        raise DataError(
+            f"This npy file holds {dtype} of shape {shape}. "
+            "Save numbers with a row per scenario and a column per asset."
+        )
+    limits.check_shape(shape[0], shape[1] if len(shape) == 2 else 1)
+    array = np.load(io.BytesIO(content), allow_pickle=False)
+    if dtype.names:
+        return _typed_grid(list(dtype.names), [pa.array(array[name]) for name in dtype.names])
+    matrix = array.reshape(len(array), -1)
+    limits.check_assets(matrix.shape[1])
+    return _typed_grid([""] * matrix.shape[1], [pa.array(each.astype(float)) for each in matrix.T])
+
+
+def _typed_grid(names: list[str], columns: list[Any]) -> Grid:
+    cells = []
+    for name, column in zip(names, columns, strict=True):
+        if pa.types.is_floating(column.type):
+            column = column.cast(pa.float64())
+        text = pc.fill_null(column.cast(pa.string()), "")
+        cells.append(pa.concat_arrays([pa.array([name], pa.string()), text]))
+    return Grid(cells, np.full(len(cells[0]), len(cells)), is_typed=True)

@@ -1,0 +1,136 @@
+"""Which columns of a holdings table have the names and the amounts."""
+
+import re
+from dataclasses import dataclass
+
+from cvar_core.data.files.dates import looks_like_date
+from cvar_core.data.files.patterns import is_number
+from cvar_core.data.files.vocabulary import key, keys, meaning_of, plain
+from cvar_core.data.notes import Doubt, quoted
+
+# From the surest heading for what a position is worth today to the least sure.
+_VALUES = (
+    keys(
+        """market value, mkt val, mkt value, current value, position value, total value, marktwert,
+        kurswert, depotwert, valeur de marché, valorisation, valor de mercado, controvalore,
+        marktwaarde, 市值, 評価額, 時価評価額, 평가금액"""
+    ),
+    keys(
+        """value, amount, amounts, balance, ending value, exposure, notional, dollars, money, wert,
+        betrag, valeur, montant, valor, importe, valore, importo, waarde, сумма, стоимость, 金额"""
+    ),
+)
+_WEIGHTS = keys(
+    """weight, weights, weighting, allocation, target weight, portfolio weight, percent, percentage,
+    pct, of portfolio, of account, of net assets, percent of account, percent of portfolio,
+    gewicht, gewichtung, anteil, poids, pondération, peso, доля, вес, 权重, 比率, 비중"""
+)
+_QUANTITIES = keys(
+    """quantity, qty, shares, units, position, number of shares, shares held, share count, no of shares,
+    anzahl, stück, stückzahl, menge, bestand, quantité, cantidad, quantidade, quantità, aantal,
+    количество, 数量, 保有数量, 수량"""
+)
+_LEDGER = keys(
+    """trade date, settlement date, transaction type, transaction date, run date, action,
+    date time, buchungstag"""
+)
+_CURRENCY = keys("currency, ccy, währung, devise, moneda, valuta")
+_NOT_TODAY = r"cost|gain|loss|change|chng|purchase|einstand|kauf|intrinsic|par\b|face|book"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Places of columns. `names` run from the best identifier to the worst."""
+
+    names: list[int]
+    value: int | None = None
+    quantity: int | None = None
+    price: int | None = None
+    currency: int | None = None
+    is_share: bool = False
+    in_percent: bool = False
+    is_ledger: bool = False
+    has_header: bool = True
+    is_plain: bool = False
+    note: str = ""
+
+
+def header_layout(row: list[str]) -> Layout | None:
+    """The layout that a header line describes, or None if the line is no header."""
+    if any(is_number(cell) for cell in row) or sum(map(bool, row)) < 2:
+        return None
+    words = [key(cell) for cell in row]
+    meanings = [meaning_of(cell) for cell in row]
+
+    def place_of(wanted: frozenset[str]) -> int | None:
+        return next(
+            (p for p, word in enumerate(words) if word in wanted and "%" not in row[p]), None
+        )
+
+    codes = [place for place, meaning in enumerate(meanings) if meaning == "symbol"]
+    codes.sort(key=lambda place: words[place] in ("isin", "cusip", "sedol", "wkn"))
+    names = codes + [place for place, meaning in enumerate(meanings) if meaning == "name"]
+    loose = [
+        place
+        for place, cell in enumerate(row)
+        if re.search(r"\b(value|wert|valeur|valor|waarde)\b", plain(cell))
+        and not re.search(_NOT_TODAY + "|%", plain(cell))
+    ]
+    value = next((p for p in (*map(place_of, _VALUES), *loose) if p is not None), None)
+    weight = next((p for p, word in enumerate(words) if word in _WEIGHTS or row[p] == "%"), None)
+    quantity = place_of(_QUANTITIES)
+    prices = [p for p, meaning in enumerate(meanings) if meaning in ("price", "close")]
+    price = prices[0] if prices else None
+    if value is None and weight is None and quantity is None:
+        return None
+    filled = [place for place, cell in enumerate(row) if cell]
+    names = names or [p for p in [0, *filled] if p not in (value, weight, quantity, price)][:1]
+    if not names:
+        return None
+    is_share = value is None and weight is not None and None in (quantity, price)
+    used = weight if is_share else value
+    source = "shares times price" if used is None else f"the column {quoted(row[used])}"
+    return Layout(
+        names=names,
+        value=used,
+        quantity=None if is_share else quantity,
+        price=price,
+        currency=place_of(_CURRENCY),
+        is_share=is_share,
+        in_percent=is_share and used is not None and "%" in row[used],
+        is_ledger=any(word in _LEDGER for word in words),
+        is_plain=len(filled) <= 3,
+        note=f"Amounts come from {source}." if len(filled) > 2 else "",
+    )
+
+
+def headless_layout(rows: list[list[str]]) -> Layout | None:
+    """With no known headings: a name, then either an amount or shares and a price."""
+    valued = [row for row in rows if any(map(is_number, row)) and sum(map(bool, row)) > 1]
+    if not valued:
+        return None
+    used = [
+        p for p in range(len(valued[0])) if sum(bool(row[p]) for row in valued) > len(valued) / 2
+    ]
+    numeric = [
+        p for p in used if sum(bool(is_number(row[p])) for row in valued) > 0.7 * len(valued)
+    ]
+    names = [place for place in used if place not in numeric]
+    if not names and len(numeric) > 1 and all(row[numeric[0]].isdigit() for row in valued):
+        names, numeric = numeric[:1], numeric[1:]  # Tickers such as 7203.
+    if not names or any(looks_like_date(row[names[0]]) for row in valued[:3]):
+        return None
+    if numeric and numeric[0] < names[0] and len(numeric) > 1:
+        numeric = numeric[1:]  # Row numbers.
+    if len(numeric) == 1:
+        return Layout(names, value=numeric[0], has_header=False, is_plain=True)
+    if len(numeric) != 2:
+        return None
+    money = [place for place in numeric if "%" not in valued[0][place]]
+    if len(money) == 1:
+        return Layout(names, value=money[0], has_header=False, is_plain=True)
+    note = Doubt(
+        "The two columns of numbers have no known headings, and were taken as shares and price. "
+        "If they are not, head the right one 'Value' or 'Weight'."
+    )
+    return Layout(names, None, numeric[0], numeric[1], has_header=False, is_plain=True, note=note)

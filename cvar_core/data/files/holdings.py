@@ -1,0 +1,252 @@
+"""A portfolio from two columns of names and numbers, or from a broker's position export."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from cvar_core.data.files.formats import grids_of
+from cvar_core.data.files.grid import Grid
+from cvar_core.data.files.holding_columns import Layout, header_layout, headless_layout
+from cvar_core.data.files.numbers import decimal_marks, parse_numbers
+from cvar_core.data.files.options import DecimalMark, ReadOptions
+from cvar_core.data.files.patterns import is_missing, is_number
+from cvar_core.data.files.sources import Source, load_files
+from cvar_core.data.files.vocabulary import meaning_of, plain
+from cvar_core.data.notes import Doubt, prefixed, quoted
+from cvar_core.errors import DataError
+from cvar_core.text import counted, list_names, number, percent
+
+CASH = "Cash"
+_MOST_CELLS = 2_000_000
+_CASH = re.compile(
+    r"(futures |settled |free |total |usd |eur |gbp )?cash( (&|and) .*| balance| sweep| \(.*\))?"
+    r"|pending activity|bargeld|liquiditat|liquidites|especes|efectivo|现金|現金"
+)
+_TOTAL = re.compile(r"(.* )?(sub|grand )?totals?:?|(total|totals|summe|gesamt)\b[ :].*")
+
+
+@dataclass(frozen=True, eq=False)
+class Holdings:
+    """Attributes:
+    amounts: By asset: money if `in_money`, else shares of the portfolio as decimals.
+    notes: What was decided, in plain sentences.
+    """
+
+    amounts: pd.Series
+    in_money: bool
+    notes: tuple[str, ...] = ()
+
+    @property
+    def weights(self) -> pd.Series:
+        """The amounts as shares of their total."""
+        if not self.amounts.sum() > 1e-9 * self.amounts.abs().sum():
+            raise DataError(
+                "The holdings add up to zero or less, so they have no weights. "
+                "Add the cash that stands behind the short positions."
+            )
+        return (self.amounts / self.amounts.sum()).rename("weight")
+
+
+@dataclass(frozen=True)
+class _Line:
+    name: str
+    amount: float
+    is_share: bool
+
+
+def read_holdings(
+    source: Source | Sequence[Source],
+    *,
+    prices: Mapping[str, float] | None = None,
+    decimal: DecimalMark | None = None,
+    encoding: str | None = None,
+) -> Holdings:
+    """Read what is held, from any format that `read_returns` takes.
+
+    An asset in several accounts or files adds up, totals are left out, and cash lines become
+    one asset named "Cash". `prices`, by asset, value a file that has only numbers of shares.
+    """
+    options = ReadOptions(decimal=decimal, encoding=encoding)
+    notes: list[str] = []
+    lines: list[_Line] = []
+    for file in load_files(source):
+        try:
+            grids = grids_of(file, options, notes)
+            if len(grids) == 1 and len(grids[0].columns) == 1:
+                # 7203,20 is a ticker and an amount here, not one number with a decimal comma.
+                grids = grids_of(file, replace(options, separator=","), notes)
+            sections = [section for grid in grids for section in _sections(grid)]
+            # A sheet of remarks must not pass for holdings beside a table with a header.
+            headed = [section for section in sections if section[0].has_header]
+            found = [
+                line
+                for layout, rows, separator in headed or sections[:1]
+                for line in _lines(layout, rows, separator, decimal, prices, notes)
+            ]
+            if not found:
+                raise DataError(
+                    "No holdings were found. Give a column of names and a column of weights or "
+                    "amounts, or a broker's export of positions."
+                )
+        except DataError as error:
+            raise DataError(prefixed(file.name, str(error)) if file.name else error) from None
+        lines += found
+    return _added_up(lines, notes)
+
+
+def _sections(grid: Grid) -> Iterator[tuple[Layout, list[list[str]], str]]:
+    """Each table of positions, with the rows under it."""
+    if grid.widths.size * len(grid.columns) > _MOST_CELLS:
+        raise DataError("This is too large to be a list of holdings. Is it the file of returns?")
+    rows = [row for row in grid.rows(np.arange(grid.widths.size)) if any(row)]
+    numbers = [sum(bool(is_number(cell)) for cell in row) for row in rows[:3]]
+    if len(rows) == 2 and numbers[0] == 0 and numbers[1] > 1 and not header_layout(rows[0]):
+        rows = [list(pair) for pair in zip(*rows, strict=True)]
+    layouts = {place: found for place, row in enumerate(rows) if (found := header_layout(row))}
+    if not layouts and (layout := headless_layout(rows)):
+        yield layout, rows, grid.separator
+    for place, end in zip(layouts, [*list(layouts)[1:], len(rows)], strict=False):
+        if not layouts[place].is_ledger:
+            yield layouts[place], rows[place + 1 : end], grid.separator
+
+
+def _lines(
+    layout: Layout,
+    rows: list[list[str]],
+    separator: str,
+    decimal: DecimalMark | None,
+    prices: Mapping[str, float] | None,
+    notes: list[str],
+) -> list[_Line]:
+    places = [layout.value, layout.quantity, layout.price]
+    cells = [["" if place is None else row[place] for row in rows] for place in places]
+    everything = [cell for row in rows[:500] for cell in row]
+    marks = [decimal] * 3 if decimal else decimal_marks([*cells, everything], separator, notes)
+    value, quantity, price = (
+        parse_numbers(pa.array(column, pa.string()), mark)
+        for column, mark in zip(cells, marks, strict=False)
+    )
+    if layout.note:
+        notes.append(layout.note)
+    if layout.currency is not None:
+        _note_currencies({row[layout.currency] for row in rows}, notes)
+    known = {name.casefold(): each for name, each in (prices or {}).items()}
+    lines: list[_Line] = []
+    for place, row in enumerate(rows):
+        name = _name(row, layout)
+        each = (
+            price.values[place] if np.isfinite(price.values[place]) else known.get(name.casefold())
+        )
+        amount = value.values[place]
+        if np.isnan(amount) and each is not None:
+            amount = quantity.values[place] * each
+        if np.isnan(amount):
+            _refuse_unvalued(name, cells[0][place], quantity.values[place], layout, notes)
+        elif _is_total(name, row, layout, amount, lines, np.isfinite(quantity.values[place])):
+            notes.append(f"Left out the total {quoted(name or cells[0][place])}.")
+        else:
+            is_share = bool(value.percent[place]) or layout.is_share
+            scale = 100 if layout.in_percent and not value.percent[place] else 1
+            lines.append(_Line(name or "Unnamed", amount / scale, is_share))
+    return lines
+
+
+def _name(row: list[str], layout: Layout) -> str:
+    """The row's ticker, or else its description."""
+    names = (row[place].lstrip("'") for place in layout.names)
+    return next((name for name in names if name == "NA" or not is_missing(name)), "")
+
+
+def _refuse_unvalued(
+    name: str, cell: str, quantity: float, layout: Layout, notes: list[str]
+) -> None:
+    """Titles and footers have no value either, and are passed over."""
+    if re.search(r"\d", cell) and len(cell) < 20 and name and layout.has_header and len(name) < 40:
+        raise DataError(f"The amount of {name}, {quoted(cell)}, is not a number. Correct it.")
+    if np.isfinite(quantity) and quantity and name:
+        if layout.value is None and layout.price is None:
+            raise DataError(
+                f"{name} has a number of shares but no price or value. "
+                "Add a column of prices or of market values."
+            )
+        notes.append(Doubt(f"Left out {name}: it has {number(quantity, 8)} shares but no value."))
+    elif name and len(name) < 16 and " " not in name and layout.is_plain and not meaning_of(name):
+        notes.append(Doubt(f"Left out {name}, which has no amount."))
+
+
+def _is_total(
+    name: str, row: list[str], layout: Layout, amount: float, above: list[_Line], has_shares: bool
+) -> bool:
+    amounts = np.array([line.amount for line in reversed(above)]) * (
+        100 if layout.in_percent else 1
+    )
+    sums_up = bool(np.isclose(np.cumsum(amounts), amount, rtol=2e-3).any())
+    if not name:
+        return sums_up or any(
+            meaning_of(cell) == "summary" or _TOTAL.fullmatch(plain(cell)) for cell in row
+        )
+    if _CASH.fullmatch(plain(name)):
+        return False
+    if meaning_of(name) == "summary":
+        # SUM, SD and AVG are tickers as well.
+        return sums_up or not (name.isupper() and len(name) < 5)
+    worded = _TOTAL.fullmatch(plain(name))
+    # "Total Bond Market" is a fund unless it is the sum of the lines above it.
+    return bool(worded) and (
+        sums_up
+        or (not has_shares and bool(re.search(r"totals?:?$|value|account|portfolio", plain(name))))
+    )
+
+
+def _note_currencies(cells: set[str], notes: list[str]) -> None:
+    currencies = sorted(cell for cell in cells if re.fullmatch("[A-Z]{3}", cell))
+    if len(currencies) > 1:
+        notes.append(
+            Doubt(
+                f"The positions are in {list_names(currencies)}, and were added up without "
+                "conversion. Check that the values are all in one currency."
+            )
+        )
+
+
+def _added_up(lines: list[_Line], notes: list[str]) -> Holdings:
+    if len({line.is_share for line in lines if line.amount}) > 1:
+        raise DataError("The holdings mix percentages with amounts. Give them all one way.")
+    amounts: dict[str, float] = {}
+    spelling: dict[str, str] = {}
+    cash, repeated = [], []
+    for line in lines:
+        name = line.name
+        # Brokers star the money market fund into which they sweep cash.
+        if name.endswith("**") or _CASH.fullmatch(plain(name)):
+            cash.append(name)
+            name = CASH
+        elif name.casefold() in spelling:
+            repeated.append(spelling[name.casefold()])
+        name = spelling.setdefault(name.casefold(), name)
+        amounts[name] = amounts.get(name, 0.0) + line.amount
+    if set(cash) - {CASH}:
+        notes.append(f"Counted as {CASH}: {list_names(list(dict.fromkeys(cash)))}.")
+    if repeated:
+        notes.append(f"Added up the separate lines of {list_names(list(dict.fromkeys(repeated)))}.")
+    series = pd.Series(amounts, name="amount", dtype=float)
+    if (series == 0).any():
+        notes.append(f"Left out {list_names(list(series.index[series == 0]))}, worth nothing.")
+        series = series[series != 0]
+    if series.empty or not np.isfinite(series.sum()):
+        raise DataError("The holdings have no usable amounts. Give each a weight or a value.")
+    total = float(series.sum())
+    are_shares = any(line.is_share for line in lines) or abs(total - 1) < 0.02
+    if are_shares and series.abs().sum() > 20:
+        series, total = series / 100, total / 100
+    what = "weights" if are_shares else "amounts"
+    summary = (
+        f"Read {counted(len(series), 'holding')} as {what}, adding up to "
+        f"{percent(total) if are_shares else f'{total:,.2f}'}."
+    )
+    notes.insert(0, Doubt(summary) if are_shares and abs(total - 1) > 0.005 else summary)
+    return Holdings(series, not are_shares, tuple(dict.fromkeys(notes)))

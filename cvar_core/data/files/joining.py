@@ -1,0 +1,118 @@
+"""Several histories as one, joined on their dates."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.data import limits
+from cvar_core.data.frequency import detect_frequency
+from cvar_core.data.history import History
+from cvar_core.data.notes import Doubt
+from cvar_core.errors import DataError
+from cvar_core.text import list_names
+
+_PERIODS = {"weekly": "W-SAT", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+
+
+def joined(parts: list[History], labels: list[str]) -> History:
+    """`labels` say where each part came from, to tell apart assets of one name."""
+    notes = list(dict.fromkeys(note for part in parts for note in part.notes))
+    if len(parts) > 1:
+        _check_joinable(parts, labels)
+    are_prices = all(part.are_prices for part in parts)
+    frames = [part.values for part in parts]
+    if any(part.are_prices for part in parts) and not are_prices:
+        notes.append("Some files hold prices and some returns. Each price gave its own returns.")
+        frames = [_own_returns(p.values) if p.are_prices else p.values for p in parts]
+    values = frames[0] if len(frames) == 1 else _side_by_side(frames, labels, notes)
+    values = _on_one_calendar(values, are_prices, notes)
+    limits.check_assets(values.shape[1])
+    return replace(parts[0], values=values, are_prices=are_prices, notes=tuple(notes))
+
+
+def _check_joinable(parts: list[History], labels: list[str]) -> None:
+    undated = [
+        label
+        for part, label in zip(parts, labels, strict=True)
+        if not isinstance(part.values.index, pd.DatetimeIndex) or part.probabilities is not None
+    ]
+    if undated:
+        raise DataError(
+            f"Files are joined on their dates, so each needs dates and no probabilities, unlike "
+            f"{list_names(undated)}. Put the scenarios side by side in one file."
+        )
+    if len({part.in_money for part in parts}) > 1:
+        raise DataError(
+            "Some of the files look like profit and loss, and others like prices or returns. "
+            "Use one kind, or set the kind of values."
+        )
+
+
+def _own_returns(prices: pd.DataFrame) -> pd.DataFrame:
+    return prices.dropna().pct_change().iloc[1:]
+
+
+def _side_by_side(frames: list[pd.DataFrame], labels: list[str], notes: list[str]) -> pd.DataFrame:
+    series: dict[str, pd.Series] = {}
+    counts = Counter(name for frame in frames for name in frame.columns)
+    for frame, label in zip(frames, labels, strict=True):
+        for name in frame.columns:
+            column = frame[name].dropna()
+            if name not in series:
+                series[name] = column
+                continue
+            shared = column.index.intersection(series[name].index)
+            if np.allclose(column[shared], series[name][shared], rtol=1e-9, atol=0):
+                series[name] = series[name].combine_first(column)
+                notes.append(f"{name} is in {counts[name]} files, whose dates were put together.")
+                continue
+            other = f"{name} ({label})" if label != name else f"{name} (2)"
+            while other in series:
+                other += "'"
+            series[other] = column
+            notes.append(Doubt(f"Two series named {name} differ. The second is named {other}."))
+    limits.check_assets(len(series))
+    notes[:] = dict.fromkeys(notes)
+    return pd.concat(series, axis=1, sort=True).rename_axis("Date")
+
+
+def _on_one_calendar(values: pd.DataFrame, are_prices: bool, notes: list[str]) -> pd.DataFrame:
+    """Refuse to mix daily with monthly returns; match months that are dated differently."""
+    present = values.notna().to_numpy()
+    if present.all() or not isinstance(values.index, pd.DatetimeIndex):
+        return values
+    groups: dict[str, list[str]] = {}
+    for column, name in enumerate(values.columns):
+        dates = values.index[present[:, column]]
+        if len(dates) > 5 and (frequency := detect_frequency(dates)):
+            groups.setdefault(frequency.name, []).append(name)
+    groups.pop("irregular", None)
+    if len(groups) > 1:
+        mix = "; ".join(f"{list_names(names, 3)} {name}" for name, names in groups.items())
+        if not are_prices:
+            raise DataError(
+                f"The returns mix frequencies ({mix}), so they do not cover the same periods. "
+                "Use one frequency, or give prices."
+            )
+        notes.append(
+            Doubt(
+                f"The prices mix frequencies ({mix}), so only their shared dates are used. Check "
+                "that the slower series are dated on the day that each price was taken."
+            )
+        )
+    period = _PERIODS.get(next(iter(groups))) if len(groups) == 1 else None
+    if period is None:
+        return values
+    periods = values.index.to_period(period)
+    if periods.is_unique or values.notna().groupby(periods).sum().to_numpy().max() > 1:
+        return values
+    notes.append(
+        Doubt(
+            f"The {next(iter(groups))} series are dated on different days, and were matched by "
+            "calendar period. That is right if each value belongs to the end of its period."
+        )
+    )
+    last_dates = values.index[~periods.duplicated(keep="last")]
+    return values.groupby(periods).last().set_axis(last_dates)

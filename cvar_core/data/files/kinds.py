@@ -1,0 +1,265 @@
+"""Whether numbers are prices, returns or money; and their conversion."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import Floats
+from cvar_core.data.files.layouts import Values
+from cvar_core.data.files.options import KINDS, Kind
+from cvar_core.data.files.vocabulary import plain
+from cvar_core.data.frequency import detect_frequency
+from cvar_core.data.notes import Doubt, row_label
+from cvar_core.errors import DataError
+from cvar_core.text import counted, list_names, number
+
+_MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
+_SMALL_CODES = (-66.0, -77.0, -88.0, -99.0)
+# Above this average move, by period, decimal returns are less believable than percent.
+_PERCENT_ABOVE = {"day": 0.12, "week": 0.2, "fortnight": 0.25, "month": 0.35, "year": 0.9}
+_SAMPLE_ROWS = 3000
+_LOG = r"\b(log|ln)[ _.-]?(ret|rend|rent)|logarithmi|continuously compounded|对数收益"
+_MONEY = r"p&l|\bp/l\b|\bpnl\b|_pnl|pnl_|\bprofit (and|&) loss"
+_RETURN = r"\breturns?\b|_ret(urns?)?\b|rendite|rendement|retorno|收益率"
+_YIELD = (
+    r"(?<!high )(?<!dividend )\byields?\b|\brates?\b|libor|euribor|\bsofr\b|zins|\btaux\b|\btasa\b"
+)
+
+
+@dataclass(frozen=True)
+class _Profile:
+    """One column at a glance. `persistence` is 1 for a level that wanders, 0 for fresh draws."""
+
+    size: float
+    negative: float
+    relative_step: float
+    persistence: float
+
+    @property
+    def is_positive(self) -> bool:
+        """A stray negative in a smooth series is a bad price, not a sign of returns."""
+        return self.negative < (0.1 if self.relative_step < 0.1 else 0.02)
+
+    @property
+    def is_level(self) -> bool:
+        return self.is_positive and self.size > 0 and self.relative_step < 0.3
+
+
+def _profile(column: Floats) -> _Profile:
+    values = column[np.isfinite(column)][-_SAMPLE_ROWS:]
+    nonzero = values[values != 0]
+    if not nonzero.size:
+        return _Profile(0, 0, 0, 0)
+    sizes = np.abs(nonzero)
+    steps = np.abs(np.diff(np.log(sizes)))
+    spread = float((values / sizes.max()).var()) if values.size > 1 else 0
+    persistence = (
+        1 - float(np.mean(np.diff(values / sizes.max()) ** 2)) / (2 * spread) if spread else 0
+    )
+    return _Profile(
+        size=float(np.median(sizes)) * 1.25,
+        negative=float((values < 0).mean()),
+        relative_step=float(np.median(steps)) if steps.size else 0,
+        persistence=persistence,
+    )
+
+
+def interpret(values: Values, kind: Kind | None, notes: list[str]) -> tuple[pd.DataFrame, Kind]:
+    """Prices, decimal returns or profit and loss, and the kind that the file held."""
+    frame = values.frame
+    if kind not in ("pnl", "losses"):
+        frame = _without_codes(frame, notes)
+    profiles = {str(name): _profile(frame[name].to_numpy()) for name in frame.columns}
+    stated, doubt = kind is not None, ""
+    if kind is None:
+        frame = _without_derived_columns(frame, profiles, notes)
+        profiles = {name: profiles[name] for name in frame.columns}
+        kind, doubt = _detect(frame, values, profiles)
+    said = f"Read as {KINDS[kind]}{', as set' if stated else ''}."
+    if doubt:
+        notes.append(Doubt(f"{said} {doubt} If so, set the kind of values."))
+    elif kind == "returns" and not stated:
+        notes.append(f"{said} Log returns look the same; if these are, set the kind of values.")
+    else:
+        notes.append(said)
+    _note_yields(frame, values, profiles, kind, notes)
+    return _converted(frame, values.percent, kind, notes), kind
+
+
+def _without_codes(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    matrix = frame.to_numpy()
+    low = matrix <= max(_SMALL_CODES)
+    if not low.any():
+        return frame
+    coded = np.isin(matrix, _MISSING_CODES + _SMALL_CODES)
+    others = np.abs(matrix[~coded & np.isfinite(matrix)])
+    # Among sums of money, -999 is just a number.
+    if (low & ~coded).sum() > 0.01 * others.size:
+        return frame
+    if others.max(initial=0) > 20:
+        coded = np.isin(matrix, _MISSING_CODES)
+    if not coded.any():
+        return frame
+    codes = list_names([number(code, 7) for code in np.unique(matrix[coded])])
+    notes.append(f"Took {codes} as a code for a missing value, in {counted(coded.sum(), 'cell')}.")
+    return frame.mask(coded)
+
+
+def _without_derived_columns(
+    frame: pd.DataFrame, profiles: dict[str, _Profile], notes: list[str]
+) -> pd.DataFrame:
+    """A sheet often has returns worked out beside the prices. Other mixtures are refused."""
+    signed = [name for name, each in profiles.items() if each.negative > 0.1]
+    if not signed:
+        return frame
+    move = float(np.median([profiles[name].size for name in signed]))
+    levels = [
+        name
+        for name, each in profiles.items()
+        if each.is_level and each.size > max(10 * move, 0.5) and each.relative_step > 0
+    ]
+    if not levels:
+        return frame
+    recent = frame.iloc[-300:]
+    changes = recent[levels].pct_change()
+    with np.errstate(all="ignore"):
+        derived = len(recent) > 4 and all(
+            max(
+                changes.corrwith(recent[name]).max(),
+                recent[levels].diff().corrwith(recent[name]).max(),
+            )
+            > 0.99
+            for name in signed
+        )
+    if not derived:
+        raise DataError(
+            f"The columns mix what look like prices ({list_names(levels, 4)}) with what look like "
+            f"returns ({list_names(signed, 4)}). Put them in separate files, which can be read "
+            "together, or set the kind of values."
+        )
+    notes.append(f"Left out {list_names(signed)}: changes worked out from the prices beside them.")
+    return frame.drop(columns=signed)
+
+
+def _detect(frame: pd.DataFrame, values: Values, profiles: dict[str, _Profile]) -> tuple[Kind, str]:
+    """The kind, and what else it could be if that is in doubt."""
+    wording = plain(values.wording)
+    is_log = bool(re.search(_LOG, wording))
+    bare = [name for name in profiles if name not in values.percent]
+    if not bare:
+        return ("log_percent" if is_log else "percent"), ""
+    moving = [profiles[name] for name in bare if profiles[name].size]
+    if not moving:
+        return "returns", ""
+    size = float(np.median([each.size for each in moving]))
+    if re.search(_MONEY, wording):
+        return "pnl", ""
+    if all(each.is_positive for each in moving):
+        if values.are_prices or values.has_currency:
+            return "prices", ""
+        if len(frame) >= 12 and all(
+            0.9 < p.size / 1.25 < 1.2 and p.persistence < 0.4 for p in moving
+        ):
+            return "gross", "They hover around 1 with no trend, but could be prices."
+        said_returns = re.search(_RETURN, wording) and "index" not in wording and size < 5
+        if np.median([each.relative_step for each in moving]) < 0.3 and not said_returns:
+            tiny = size < 0.2 and len(frame) < 30
+            return "prices", "They are small enough to be returns that are all positive." * tiny
+        if size > 1:
+            other = (
+                "None is negative, so they could be prices, or losses given as positive numbers."
+            )
+            return ("prices" if isinstance(frame.index, pd.DatetimeIndex) else "pnl"), other
+    matrix = frame[bare].to_numpy()
+    if values.has_currency or size > 40 or (size > 3 and (matrix < -100).any()):
+        return "pnl", "" if values.has_currency or size > 400 else "They could be basis points."
+    frequency = detect_frequency(frame.index)
+    limit = _PERCENT_ABOVE.get(frequency.period if frequency else "", 0.5)
+    ruinous = float((matrix < -1).mean())
+    is_marked = bool(re.search(r"%|\bpercent|\bpct\b", wording))
+    if not ruinous and (matrix == -1).any() and not is_marked:
+        return "returns", ""  # Total losses, as in a default, and none beyond.
+    if size > limit or (size > limit / 3 and ruinous > 0.002) or (is_marked and size > limit / 4):
+        doubt = ""
+        if not ruinous and not is_marked:
+            doubt = "No value is below -1, so they could be very large decimal returns."
+        elif frequency is None and not is_marked:
+            doubt = "With no dates to judge by, they could be profit and loss."
+        return ("log_percent" if is_log else "percent"), doubt
+    doubt = "They are large enough to be percent returns of calm assets." * (size > limit / 2.5)
+    if wild := [name for name in bare if profiles[name].size > max(2 * limit, 25 * size)]:
+        doubt = (
+            f"But {list_names(wild)} would then move by far more than the rest, as if in percent."
+        )
+    return ("log" if is_log else "returns"), doubt
+
+
+def _note_yields(
+    frame: pd.DataFrame, values: Values, profiles: dict[str, _Profile], kind: Kind, notes: list[str]
+) -> None:
+    largest = max(each.size for each in profiles.values())
+    suspects = []
+    for name, profile in profiles.items():
+        if kind != "prices":
+            # A cash return wanders too, but is small beside the other assets' moves.
+            if profile.persistence > 0.9 and len(frame) > 30 and profile.size > largest / 2:
+                suspects.append(name)
+            continue
+        if profile.size > 25:
+            continue
+        column = frame[name].dropna().to_numpy()
+        is_named = re.search(_YIELD, plain(name)) and "exchange" not in plain(name)
+        in_basis_points = np.allclose(column, column.round(2), rtol=0, atol=1e-9)
+        is_low = (
+            column.size > 30
+            and column.max() < 20
+            and profile.size < 8.5
+            and profile.relative_step > 0
+        )
+        if is_named or (in_basis_points and is_low and not values.are_prices):
+            suspects.append(name)
+    if suspects:
+        read_as = "prices" if kind == "prices" else "returns"
+        notes.append(
+            Doubt(
+                f"{list_names(suspects)} may be a yield or an interest rate rather than {read_as}. "
+                "Changes in a yield are not an investment's returns: use a bond fund or a total "
+                "return index instead."
+            )
+        )
+
+
+def _converted(
+    frame: pd.DataFrame, percent: frozenset[str], kind: Kind, notes: list[str]
+) -> pd.DataFrame:
+    if kind == "prices":
+        return _positive_prices(frame, notes)
+    if kind in ("pnl", "losses"):
+        return frame if kind == "pnl" else -frame
+    if kind in ("percent", "log_percent"):
+        frame = frame / [1 if name in percent else 100 for name in frame.columns]
+    if kind in ("log", "log_percent"):
+        if (frame > 50).any(axis=None):
+            raise DataError(
+                "The values are too large to be log returns. Set another kind of values."
+            )
+        frame = frame.apply(np.expm1)
+    return frame - 1 if kind == "gross" else frame
+
+
+def _positive_prices(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    matrix = frame.to_numpy()
+    if (matrix < 0).any():
+        row, column = np.argwhere(matrix < 0)[0]
+        raise DataError(
+            f"{frame.columns[column]} has a negative price, {matrix[row, column]:g} on "
+            f"{row_label(frame.index[row])}, from which no return can be taken. Remove that row, "
+            "or if these are not prices, set the kind of values."
+        )
+    zeros = matrix == 0
+    if not zeros.any():
+        return frame
+    notes.append(f"Took a price of 0 as missing, in {counted(zeros.sum(), 'cell')}.")
+    return frame.mask(zeros)

@@ -1,0 +1,143 @@
+"""Paths, file objects and archives, as named bytes."""
+
+import gzip
+import io
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path, PurePosixPath
+from typing import IO, Any, TypeAlias
+
+from cvar_core.data import limits
+from cvar_core.errors import DataError
+
+Source: TypeAlias = str | os.PathLike[str] | IO[Any] | bytes
+ZIP_MAGIC = b"PK\x03\x04"
+_GZIP_MAGIC = b"\x1f\x8b"
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_ENDINGS = {".csv", ".tsv", ".txt", ".dat", ".prn", ".tab", ".gz", ".zip", ".npy"}
+_ENDINGS |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq"}
+_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
+_DEEPEST = 3
+
+
+@dataclass(frozen=True)
+class File:
+    """`name` is empty for text that was pasted."""
+
+    name: str
+    content: bytes
+
+    @property
+    def stem(self) -> str:
+        """The name without file endings. A ticker's own, as in VOD.L, stays."""
+        path = PurePosixPath(self.name)
+        while path.suffix.lower() in _ENDINGS:
+            path = PurePosixPath(path.stem)
+        return path.name
+
+
+def load_files(sources: Source | File | Sequence[Source | File]) -> list[File]:
+    """Every data file among the sources, with archives unpacked."""
+    several = isinstance(sources, Sequence) and not isinstance(sources, str | bytes)
+    files: list[File] = []
+    used = 0
+    for source in sources if several else [sources]:  # type: ignore[union-attr]
+        for file in _unpacked(_loaded(source), used, _DEEPEST):
+            used += len(file.content)
+            files.append(file)
+            limits.check_bytes(used)
+            _check_count(len(files))
+    if not files:
+        raise DataError("No data file was given, or the archive holds none. Add a CSV or workbook.")
+    return files
+
+
+def _check_count(count: int) -> None:
+    if count > limits.MOST_FILES:
+        raise DataError(f"There are more than {limits.MOST_FILES:,} files, the limit. Give fewer.")
+
+
+def _loaded(source: Any) -> File:
+    if isinstance(source, File):
+        return source
+    if isinstance(source, bytes):
+        return File("", source)
+    if isinstance(source, str) and "\n" in source:
+        return File("", source.encode("utf-8", "replace"))
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        try:
+            limits.check_bytes(path.stat().st_size)
+            return File(path.name, path.read_bytes())
+        except (OSError, ValueError) as error:
+            reason = getattr(error, "strerror", error)
+            raise DataError(f"Cannot open {path}: {reason}. Check the path.") from None
+    if not hasattr(source, "read"):
+        raise DataError(f"Expected a path or an open file, not {type(source).__name__}.")
+    try:
+        if getattr(source, "seekable", bool)():
+            source.seek(0)
+        content = source.read(limits.MOST_BYTES + 1)
+    except (OSError, ValueError) as error:
+        raise DataError(f"Cannot read the file: {error}. Pass its path instead.") from None
+    name = getattr(source, "name", "")
+    name = Path(name).name if isinstance(name, str) and not name.startswith("<") else ""
+    return File(name, content.encode("utf-8", "replace") if isinstance(content, str) else content)
+
+
+def _unpacked(file: File, used: int, depth: int) -> Iterator[File]:
+    if not file.content.startswith((ZIP_MAGIC, _GZIP_MAGIC)):
+        yield file
+        return
+    label = file.name or "The file"
+    if not depth:
+        raise DataError(f"{label} holds archives within archives. Unpack it first.")
+    try:
+        members = _members(file, used)
+    except _DAMAGED:
+        raise DataError(
+            f"{label} is a damaged or password-protected archive or workbook. "
+            "Download or save it again."
+        ) from None
+    if members is None:
+        yield file
+        return
+    for member in members:
+        for inner in _unpacked(member, used, depth - 1):
+            used += len(inner.content)
+            yield inner
+
+
+def _members(file: File, used: int) -> list[File] | None:
+    """What an archive holds, or None if it is a workbook."""
+    if file.content.startswith(_GZIP_MAGIC):
+        # The trailer states the size. It can lie, so the reading is capped too.
+        stated = int.from_bytes(file.content[-4:], "little")
+        if stated < 1100 * len(file.content):
+            limits.check_bytes(used + stated)
+        with gzip.open(io.BytesIO(file.content)) as stream:
+            content = stream.read(limits.MOST_BYTES - used + 1)
+        limits.check_bytes(used + len(content))
+        return [File(file.name, content)]
+    with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
+        entries = archive.infolist()
+        limits.check_bytes(used + sum(entry.file_size for entry in entries))
+        if _WORKBOOK_PARTS & set(archive.namelist()):
+            return None
+        wanted = [entry for entry in entries if _holds_data(PurePosixPath(entry.filename), entry)]
+        _check_count(len(wanted))
+        members = []
+        for entry in wanted:
+            with archive.open(entry) as member:
+                members.append(
+                    File(PurePosixPath(entry.filename).name, member.read(entry.file_size))
+                )
+        return members
+
+
+def _holds_data(path: PurePosixPath, entry: zipfile.ZipInfo) -> bool:
+    clutter = path.name.lower().startswith((".", "~$", "readme", "license", "licence"))
+    return not (entry.is_dir() or clutter) and path.suffix.lower() in {*_ENDINGS, ""}

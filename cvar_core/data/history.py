@@ -1,0 +1,212 @@
+"""Prices or returns with their gaps still in, and the step to a complete table of returns."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import Mask
+from cvar_core.data.notes import Doubt, row_label
+from cvar_core.data.quality import quality_notes
+from cvar_core.data.reading import Reading
+from cvar_core.errors import DataError
+from cvar_core.text import counted, list_names, percent
+
+_MOST_BLAMED = 12
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """What a source holds. Gaps stay in, so that dropping an asset can win back dates.
+
+    Attributes:
+        values: Prices if `are_prices`, else returns or profit and loss; NaN for gaps.
+        resample: A pandas period, such as "M", at whose ends the prices are to be taken.
+        is_vetted: A bundled sample, whose large moves are known to be real.
+    """
+
+    values: pd.DataFrame
+    are_prices: bool = False
+    notes: tuple[str, ...] = ()
+    probabilities: pd.Series | None = None
+    in_money: bool = False
+    resample: str | None = None
+    is_vetted: bool = False
+
+    def reading(
+        self,
+        assets: Sequence[str] | None = None,
+        start: date | str | None = None,
+        end: date | str | None = None,
+    ) -> Reading:
+        """The returns on which all the assets have a value, from `start` to `end` inclusive."""
+        values = self._columns(assets)
+        notes = list(self.notes)
+        values = values[self._window(values, start, end)]
+        present = values.notna().to_numpy()
+        complete = present.all(axis=1)
+        short = _short_assets(values, present, complete)
+        if complete.sum() < 2 + self.are_prices:
+            raise DataError(_too_few_rows(values, complete, short, self.are_prices))
+        if not complete.all():
+            notes += _gap_notes(values, present, complete, short, self.are_prices)
+            values = values[complete]
+        returns = self._returns(values)
+        if not (self.in_money or self.is_vetted):
+            notes += quality_notes(returns, self.are_prices)
+        probabilities = self._probabilities(returns.index, notes)
+        return Reading(returns, tuple(notes), probabilities, self.in_money, tuple(short))
+
+    def short_assets(self) -> list[str]:
+        """The assets whose gaps cost the most, also when they leave too few rows to read."""
+        present = self.values.notna().to_numpy()
+        return _short_assets(self.values, present, present.all(axis=1))
+
+    @cached_property
+    def digest(self) -> str:
+        """Changes with any cell, name, date or note, so it is safe as a cache key."""
+        digest = hashlib.sha256(np.ascontiguousarray(self.values.to_numpy().T))
+        digest.update(np.ascontiguousarray(pd.util.hash_pandas_object(self.values.index)))
+        if self.probabilities is not None:
+            digest.update(np.ascontiguousarray(self.probabilities))
+        rest = (self.are_prices, self.notes, self.in_money, self.resample, self.is_vetted)
+        digest.update(repr((list(self.values.columns), rest)).encode())
+        return digest.hexdigest()
+
+    def _columns(self, assets: Sequence[str] | None) -> pd.DataFrame:
+        if assets is None:
+            return self.values
+        names = [assets] if isinstance(assets, str) else list(dict.fromkeys(assets))
+        unknown = [name for name in names if name not in self.values.columns]
+        if unknown or not names:
+            fault = (
+                f"There is no asset named {list_names(unknown)}" if names else "No asset is chosen"
+            )
+            raise DataError(f"{fault}. Choose among {list_names(list(self.values.columns), 12)}.")
+        return self.values[names]
+
+    def _window(
+        self, values: pd.DataFrame, start: date | str | None, end: date | str | None
+    ) -> Mask:
+        inside = np.ones(len(values), dtype=bool)
+        if start is None and end is None:
+            return inside
+        if not isinstance(values.index, pd.DatetimeIndex):
+            raise DataError("These rows have no dates, so a window cannot be chosen. Remove it.")
+        days = values.index.normalize()
+        if start is not None:
+            inside &= days >= as_day(start, "start")
+            # The first return in the window needs the last prices before it.
+            earlier = np.flatnonzero(~inside & values.notna().all(axis=1).to_numpy())
+            if self.are_prices and earlier.size:
+                inside[earlier[-1]] = True
+        if end is not None:
+            inside &= days <= as_day(end, "end")
+        return inside
+
+    def _returns(self, values: pd.DataFrame) -> pd.DataFrame:
+        if not self.are_prices:
+            return values
+        if self.resample:
+            periods = pd.DatetimeIndex(values.index).to_period(self.resample)
+            values = values[~periods.duplicated(keep="last")]
+        prices = values.to_numpy()
+        with np.errstate(over="ignore"):
+            changes = prices[1:] / prices[:-1] - 1
+        if len(changes) < 2 or not np.isfinite(changes).all():
+            raise DataError(
+                "The prices give fewer than two usable returns. Check them, or use a longer period."
+            )
+        return pd.DataFrame(changes, index=values.index[1:], columns=values.columns, copy=False)
+
+    def _probabilities(self, index: pd.Index, notes: list[str]) -> pd.Series | None:
+        if self.probabilities is None:
+            return None
+        kept = self.probabilities.reindex(index)
+        if not kept.sum() > 0:
+            raise DataError("Every complete row has a probability of zero. Check that column.")
+        share = kept.sum() / self.probabilities.sum()
+        if share < 1 - 1e-9:
+            notes.append(
+                f"The rows in use hold {percent(share)} of the probability, scaled up to 100%."
+            )
+        return kept / kept.sum()
+
+
+def as_day(value: date | str, what: str) -> pd.Timestamp:
+    try:
+        day = pd.Timestamp(value)
+    except (TypeError, ValueError):
+        day = None
+    if day is None or pd.isna(day) or isinstance(value, int | float):
+        raise DataError(f"The {what} date {value!r} is not a date. Write it as 2024-01-31.")
+    return day.tz_localize(None).normalize()
+
+
+def _short_assets(values: pd.DataFrame, present: Mask, complete: Mask) -> list[str]:
+    """The fewest assets, those with the most gaps, whose removal wins back a tenth more rows."""
+    if complete.all():
+        return []
+    order = np.argsort(present.sum(axis=0), kind="stable")
+    gaps = (~present).sum(axis=1)
+    for count, column in enumerate(order[: min(_MOST_BLAMED, order.size - 1)], start=1):
+        gaps -= ~present[:, column]
+        if (gaps == 0).sum() > max(1.1 * complete.sum(), 2):
+            return list(values.columns[order[:count]])
+    return []
+
+
+def _span(values: pd.DataFrame, name: str) -> str:
+    index = values[name].dropna().index
+    if index.empty:
+        return f"{name} has no values"
+    return f"{name} has {counted(len(index), 'value')} from {row_label(index[0])} to {row_label(index[-1])}"
+
+
+def _too_few_rows(values: pd.DataFrame, complete: Mask, short: list[str], prices: bool) -> str:
+    needed = "three prices" if prices else "two returns"
+    if complete.all():
+        return (
+            f"There {'is' if len(values) == 1 else 'are'} only {counted(len(values), 'row')} of "
+            f"data. At least {needed} per asset are needed: use a longer period."
+        )
+    spans = "; ".join(_span(values, name) for name in (short or list(values.columns))[:4])
+    remedy = f"Drop {list_names(short)}" if short else "Use assets whose dates overlap"
+    return (
+        f"The assets have only {counted(complete.sum(), 'row')} in common, and at least {needed} "
+        f"are needed: {spans}. {remedy}."
+    )
+
+
+def _gap_notes(
+    values: pd.DataFrame, present: Mask, complete: Mask, short: list[str], prices: bool
+) -> list[str]:
+    noun = "date" if isinstance(values.index, pd.DatetimeIndex) else "row"
+    blank = ~present.any(axis=1)
+    partial = ~complete & ~blank
+    notes = []
+    if blank.any():
+        notes.append(f"Left out {counted(blank.sum(), noun)} with every value missing.")
+    if partial.any():
+        gaps = (~present[partial]).sum(axis=0)
+        names = list(values.columns[np.argsort(-gaps, kind="stable")[: (gaps > 0).sum()]])
+        how = " Prices were aligned first, so no move between the kept dates is lost." * prices
+        notes.append(
+            f"Kept the {counted(complete.sum(), noun)} on which every asset has a value, and left "
+            f"out {partial.sum():,} with a value missing for {list_names(names)}.{how}"
+        )
+    if short:
+        without = present[:, ~values.columns.isin(short)].all(axis=1).sum()
+        lost = without - complete.sum()
+        notes.append(
+            Doubt(
+                f"The history is cut short: {'; '.join(_span(values, name) for name in short[:3])}. "
+                f"Dropping {list_names(short)} would win back {counted(lost, noun)}, "
+                f"{percent(lost / without, 2)} of {without:,}."
+            )
+        )
+    return notes

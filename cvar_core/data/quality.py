@@ -1,0 +1,99 @@
+"""Signs that returns, though read right, are not what they should be."""
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import Floats
+from cvar_core.data.frequency import detect_frequency, steps_in_days
+from cvar_core.data.notes import Doubt, row_label
+from cvar_core.text import list_names, number, percent
+
+_SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100])
+_STALE_RUN = 5
+
+
+def quality_notes(returns: pd.DataFrame, from_prices: bool) -> list[str]:
+    matrix = returns.to_numpy()
+    found = [_impossible_losses(returns, matrix)]
+    if from_prices or isinstance(returns.index, pd.DatetimeIndex):
+        found += [_splits(returns, matrix), _stale(returns, matrix)]
+    if isinstance(returns.index, pd.DatetimeIndex):
+        found.append(_uneven_dates(returns.index, from_prices))
+    return [Doubt(note) for note in found if note]
+
+
+def _impossible_losses(returns: pd.DataFrame, matrix: Floats) -> str | None:
+    if matrix.min() >= -1:
+        return None
+    row, column = np.unravel_index(matrix.argmin(), matrix.shape)
+    return (
+        f"{returns.columns[column]} loses {percent(-matrix.min())} on "
+        f"{row_label(returns.index[row])}, more than everything. Check that value, and whether "
+        "the numbers are in percent or in money."
+    )
+
+
+def _splits(returns: pd.DataFrame, matrix: Floats) -> str | None:
+    """Jumps far beyond an asset's usual move, or large ones near a whole ratio."""
+    jumps = []
+    for column in np.flatnonzero((matrix.min(axis=0) < -0.3) | (matrix.max(axis=0) > 0.8)):
+        moves = matrix[:, column]
+        usual = 1.48 * np.median(np.abs(moves))
+        rows = np.flatnonzero(((moves < -0.3) & (moves > -1)) | (moves > 0.8))
+        sizes = np.abs(np.log1p(moves[rows]))
+        off_ratio = np.abs(sizes[:, None] - np.log(_SPLIT_RATIOS)).min(axis=1)
+        whole = (off_ratio < 0.02 + usual) & (sizes > np.where(sizes > 0.6, 6, 15) * usual)
+        for row in rows[whole | ((sizes > 0.6) & (sizes > 15 * usual))][:3]:
+            move = f"{'+' * bool(moves[row] > 0)}{percent(moves[row], 3)}"
+            jumps.append(f"{returns.columns[column]} {move} on {row_label(returns.index[row])}")
+    if not jumps:
+        return None
+    return (
+        f"Possibly an unadjusted split or a wrong price: {list_names(jumps, 4)}. Such a jump "
+        "dominates the tail. If it is not a real move, use adjusted prices."
+    )
+
+
+def _stale(returns: pd.DataFrame, matrix: Floats) -> str | None:
+    zero = matrix == 0
+    found = []
+    for column in np.flatnonzero(zero.sum(axis=0) >= _STALE_RUN):
+        edges = np.flatnonzero(np.diff(zero[:, column], prepend=False, append=False))
+        lengths, share = edges[1::2] - edges[::2], zero[:, column].mean()
+        name = returns.columns[column]
+        if lengths.max() >= _STALE_RUN and share ** lengths.max() * len(matrix) < 0.1:
+            first = row_label(returns.index[edges[2 * lengths.argmax()]])
+            found.append(f"{name} is unchanged for {lengths.max():,} periods from {first}")
+        elif share > 0.25:
+            found.append(f"{name} is unchanged in {percent(share, 2)} of periods")
+    if not found:
+        return None
+    return (
+        f"Prices may be stale: {list_names(found, 3)}. That makes an asset look safer than it is."
+    )
+
+
+def _uneven_dates(dates: pd.DatetimeIndex, from_prices: bool) -> str | None:
+    frequency = detect_frequency(dates)
+    if frequency is None or frequency.name == "intraday" or len(dates) < 6:
+        return None
+    steps = steps_in_days(dates)
+    typical = float(np.median(steps))
+    # Weekends and holidays stretch daily steps to four or five days.
+    odd = (steps > max(2.5 * typical, 6)) | (steps < typical / 3.5)
+    runs = np.convolve(odd, np.ones(3), "valid") == 3
+    if runs.any():
+        first = int(runs.argmax())
+        return (
+            f"The dates mix frequencies: most are {frequency.name}, but from "
+            f"{row_label(dates[first])} they are about {number(np.median(steps[first : first + 3]), 2)} "
+            "days apart. Returns over different lengths of time cannot be compared; "
+            "choose a window with one frequency."
+        )
+    widest = int(steps.argmax())
+    if from_prices and steps[widest] > max(2.5 * typical, 14):
+        return (
+            f"There is a gap of {number(steps[widest])} days before {row_label(dates[widest + 1])}. "
+            f"The whole move across it counts as one {frequency.period}'s return."
+        )
+    return None

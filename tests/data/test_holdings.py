@@ -1,0 +1,119 @@
+import pandas as pd
+import pytest
+
+import cvar_core as cv
+from tests.data.invented import PRICES, named, said
+
+BROKER = """\
+"Positions for all accounts as of 04:00 PM ET, 03/01/2024"
+
+Retirement ...111
+Symbol,Description,Qty (Quantity),Price,Day Change $,Mkt Val (Market Value),Cost Basis,% of Account
+AAA,TOTAL MARKET FUND,10,$100.00,-$3.00,"$1,000.00",$700.00,40%,
+BBB,"BONDS, SHORT",20,$50.00,+$1.00,"$1,000.00",$900.00,40%,
+MMFXX**,HELD IN MONEY MARKET,,,,$500.00,,20%,
+Account Total,--,--,--,-$2.00,"$2,500.00",--,--,
+
+Taxable ...222
+Symbol,Description,Qty (Quantity),Price,Day Change $,Mkt Val (Market Value),Cost Basis,% of Account
+aaa,TOTAL MARKET FUND,5,$100.00,-$1.50,$500.00,$450.00,50%,
+CCC,SOLD SHORT,-2,$75.00,$0.00,($150.00),N/A,--,
+,TREASURY BILL 2025,600,$99.00,$0.00,$594.00,$590.00,--,
+Cash & Cash Investments,--,--,--,--,$56.00,--,--,
+Account Total,--,--,--,-$1.50,"$1,000.00",--,--,
+
+Trade Date,Symbol,Shares,Price,Amount
+01/02/2024,AAA,5,90,450
+
+"Prices are delayed by 20 minutes, and are not an offer."
+"""
+
+
+def amounts(text, **options):
+    return cv.read_holdings(named(text), **options).amounts.to_dict()
+
+
+def test_a_broker_export_with_several_accounts():
+    holdings = cv.read_holdings(named(BROKER))
+    expected = {"AAA": 1500, "BBB": 1000, "Cash": 556, "CCC": -150, "TREASURY BILL 2025": 594}
+    assert holdings.amounts.to_dict() == expected
+    assert holdings.in_money
+    assert holdings.weights["AAA"] == 1500 / 3500
+    assert "separate lines of AAA" in said(holdings) and "Account Total" in said(holdings)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Asset,Weight\nA,0.6\nB,0.4\n",
+        "A,0.6\nB,0.4\n",
+        "A 60%\nB 40%\n",
+        "Ticker;Gewicht (%)\nA;60,0\nB;40,0\nSumme;100,0\n",
+        "Name\tAllocation\nA\t60\nB\t40\nTotal\t100\n",
+        "what,how much\nA,60%\nB,40%\n,100%\n",
+        "A,B\n0.6,0.4\n",
+        ",weight\nA,0.6\nB,0.4\n",
+        "0.6,A\n0.4,B\n",
+    ],
+)
+def test_weights(text):
+    holdings = cv.read_holdings(named(text))
+    assert holdings.amounts.to_dict() == pytest.approx({"A": 0.6, "B": 0.4})
+    assert not holdings.in_money
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'Holding,Amount\nA,"$1,500.00"\nB,$250\n',
+        "Ticker,Shares,Price\nA,10,150\nB,5,50\n",
+        "Ticker,Weight,Shares,Cost basis,Last price\nA,86%,10,1,150\nB,14%,5,1,50\n",
+        "A,10,150\nB,5,50\n",
+        "Bezeichnung;Stück;Kurs;Wert in EUR\nA;10;150,00;1.500,00\nB;5;50,00;250,00\n",
+    ],
+)
+def test_amounts(text):
+    assert amounts(text) == {"A": 1500, "B": 250}
+
+
+def test_names_stay_as_typed():
+    assert amounts("0700,10\n7203,20\n") == {"0700": 10, "7203": 20}
+    text = "Name,Value\nNA,10\nTotal Bond Market,35\nSD,7\nTotalEnergies,52\n"
+    assert list(amounts(text)) == ["NA", "Total Bond Market", "SD", "TotalEnergies"]
+
+
+def test_shares_need_prices():
+    text = "Ticker,Shares\nA,10\nB,5\n"
+    with pytest.raises(cv.DataError, match="A has a number of shares but no price"):
+        amounts(text)
+    assert amounts(text, prices={"a": 150, "B": 50}) == {"A": 1500, "B": 250}
+
+
+def test_a_workbook(tmp_path):
+    pd.Series({"A": 1.125, "B": 250}, name="Value").to_excel(tmp_path / "mine.xlsx")
+    assert cv.read_holdings(tmp_path / "mine.xlsx").amounts.to_dict() == {"A": 1.125, "B": 250}
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Symbol,Value,Currency\nA,10,USD\nB,20,EUR\n", "EUR and USD"),
+        ("Symbol,Shares,Value\nA,1,10\nB,20,--\n", "Left out B"),
+        ("A,50%\nB,30%\n", "adding up to 80%"),
+    ],
+)
+def test_doubts_are_noted(text, words):
+    assert words in said(cv.read_holdings(named(text)))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (PRICES.to_csv(), "No holdings"),
+        ("Asset,Value\nA,1O0\nB,5\n", "'1O0', is not a number"),
+        ("A,50%\nB,3000\n", "mix percentages with amounts"),
+    ],
+)
+def test_faults_are_named(text, words):
+    with pytest.raises(cv.DataError, match=words):
+        amounts(text)

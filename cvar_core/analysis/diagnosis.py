@@ -1,4 +1,4 @@
-"""Why a problem has no feasible portfolio: the fewest limits at fault, and how far each must move."""
+"""Why no portfolio is feasible: the fewest limits at fault, and how far each must move."""
 
 from itertools import combinations, islice
 

@@ -9,12 +9,12 @@ import pandas as pd
 
 from cvar_core.analysis.optimize import SLACK_RETURN_NOTE, solve
 from cvar_core.analysis.portfolio import Portfolio
-from cvar_core.progress import Progress, no_progress
 from cvar_core.errors import ProblemError, UnboundedError
 from cvar_core.model.market import Market
 from cvar_core.model.objectives import MaxReturn, MinCVaR, MinVariance, Objective
 from cvar_core.model.problem import Problem, checked_problem, market_of
 from cvar_core.model.values import checked_count, optional_number
+from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
 
 Risk = Literal["cvar", "variance"]

@@ -48,7 +48,7 @@ class History:
         notes = list(self.notes)
         values = values[self._window(values, start, end)]
         present = values.notna().to_numpy()
-        complete = present.all(axis=1)
+        complete: Mask = np.asarray(present.all(axis=1))
         short = _short_assets(values, present, complete)
         if complete.sum() < 2 + self.are_prices:
             raise DataError(_too_few_rows(values, complete, short, self.are_prices))
@@ -64,15 +64,15 @@ class History:
     def short_assets(self) -> list[str]:
         """The assets whose gaps cost the most, also when they leave too few rows to read."""
         present = self.values.notna().to_numpy()
-        return _short_assets(self.values, present, present.all(axis=1))
+        return _short_assets(self.values, present, np.asarray(present.all(axis=1)))
 
     @cached_property
     def digest(self) -> str:
         """Changes with any cell, name, date or note, so it is safe as a cache key."""
-        digest = hashlib.sha256(np.ascontiguousarray(self.values.to_numpy().T))
-        digest.update(np.ascontiguousarray(pd.util.hash_pandas_object(self.values.index)))
+        digest = hashlib.sha256(np.ascontiguousarray(self.values.to_numpy().T).data)
+        digest.update(np.ascontiguousarray(pd.util.hash_pandas_object(self.values.index)).data)
         if self.probabilities is not None:
-            digest.update(np.ascontiguousarray(self.probabilities))
+            digest.update(np.ascontiguousarray(self.probabilities).data)
         rest = (self.are_prices, self.notes, self.in_money, self.resample, self.is_vetted)
         digest.update(repr((list(self.values.columns), rest)).encode())
         return digest.hexdigest()
@@ -164,7 +164,8 @@ def _span(values: pd.DataFrame, name: str) -> str:
     index = values[name].dropna().index
     if index.empty:
         return f"{name} has no values"
-    return f"{name} has {counted(len(index), 'value')} from {row_label(index[0])} to {row_label(index[-1])}"
+    first, last = row_label(index[0]), row_label(index[-1])
+    return f"{name} has {counted(len(index), 'value')} from {first} to {last}"
 
 
 def _too_few_rows(values: pd.DataFrame, complete: Mask, short: list[str], prices: bool) -> str:
@@ -201,10 +202,11 @@ def _gap_notes(
         )
     if short:
         without = present[:, ~values.columns.isin(short)].all(axis=1).sum()
+        spans = "; ".join(_span(values, name) for name in short[:3])
         lost = without - complete.sum()
         notes.append(
             Doubt(
-                f"The history is cut short: {'; '.join(_span(values, name) for name in short[:3])}. "
+                f"The history is cut short: {spans}. "
                 f"Dropping {list_names(short)} would win back {counted(lost, noun)}, "
                 f"{percent(lost / without, 2)} of {without:,}."
             )

@@ -25,7 +25,7 @@ def quality_notes(returns: pd.DataFrame, from_prices: bool) -> list[str]:
 def _impossible_losses(returns: pd.DataFrame, matrix: Floats) -> str | None:
     if matrix.min() >= -1:
         return None
-    row, column = np.unravel_index(matrix.argmin(), matrix.shape)
+    row, column = divmod(int(matrix.argmin()), matrix.shape[1])
     return (
         f"{returns.columns[column]} loses {percent(-matrix.min())} on "
         f"{row_label(returns.index[row])}, more than everything. Check that value, and whether "
@@ -36,14 +36,14 @@ def _impossible_losses(returns: pd.DataFrame, matrix: Floats) -> str | None:
 def _splits(returns: pd.DataFrame, matrix: Floats) -> str | None:
     """Jumps far beyond an asset's usual move, or large ones near a whole ratio."""
     jumps = []
-    for column in np.flatnonzero((matrix.min(axis=0) < -0.3) | (matrix.max(axis=0) > 0.8)):
+    for column in np.flatnonzero((matrix.min(axis=0) < -0.3) | (matrix.max(axis=0) > 0.8)).tolist():
         moves = matrix[:, column]
         usual = 1.48 * np.median(np.abs(moves))
         rows = np.flatnonzero(((moves < -0.3) & (moves > -1)) | (moves > 0.8))
         sizes = np.abs(np.log1p(moves[rows]))
         off_ratio = np.abs(sizes[:, None] - np.log(_SPLIT_RATIOS)).min(axis=1)
         whole = (off_ratio < 0.02 + usual) & (sizes > np.where(sizes > 0.6, 6, 15) * usual)
-        for row in rows[whole | ((sizes > 0.6) & (sizes > 15 * usual))][:3]:
+        for row in rows[whole | ((sizes > 0.6) & (sizes > 15 * usual))][:3].tolist():
             move = f"{'+' * bool(moves[row] > 0)}{percent(moves[row], 3)}"
             jumps.append(f"{returns.columns[column]} {move} on {row_label(returns.index[row])}")
     if not jumps:
@@ -57,7 +57,7 @@ def _splits(returns: pd.DataFrame, matrix: Floats) -> str | None:
 def _stale(returns: pd.DataFrame, matrix: Floats) -> str | None:
     zero = matrix == 0
     found = []
-    for column in np.flatnonzero(zero.sum(axis=0) >= _STALE_RUN):
+    for column in np.flatnonzero(zero.sum(axis=0) >= _STALE_RUN).tolist():
         edges = np.flatnonzero(np.diff(zero[:, column], prepend=False, append=False))
         lengths, share = edges[1::2] - edges[::2], zero[:, column].mean()
         name = returns.columns[column]
@@ -84,16 +84,18 @@ def _uneven_dates(dates: pd.DatetimeIndex, from_prices: bool) -> str | None:
     runs = np.convolve(odd, np.ones(3), "valid") == 3
     if runs.any():
         first = int(runs.argmax())
+        apart = number(float(np.median(steps[first : first + 3])), 2)
         return (
             f"The dates mix frequencies: most are {frequency.name}, but from "
-            f"{row_label(dates[first])} they are about {number(np.median(steps[first : first + 3]), 2)} "
-            "days apart. Returns over different lengths of time cannot be compared; "
+            f"{row_label(dates[first])} they are about {apart} days apart. "
+            "Returns over different lengths of time cannot be compared; "
             "choose a window with one frequency."
         )
     widest = int(steps.argmax())
     if from_prices and steps[widest] > max(2.5 * typical, 14):
         return (
-            f"There is a gap of {number(steps[widest])} days before {row_label(dates[widest + 1])}. "
-            f"The whole move across it counts as one {frequency.period}'s return."
+            f"There is a gap of {number(steps[widest])} days before "
+            f"{row_label(dates[widest + 1])}. The whole move across it counts as one "
+            f"{frequency.period}'s return."
         )
     return None

@@ -170,4 +170,5 @@ def _whole_periods(
     if (known_until + pd.offsets.BDay(1)).to_period(period) > final:
         return prices
     notes.append(f"Left out the unfinished period from {final.start_time:%Y-%m-%d}.")
-    return prices[prices.index < final.start_time]
+    finished: pd.DataFrame = prices[prices.index < final.start_time]
+    return finished

@@ -101,3 +101,15 @@ def _replaced(holder: Any, path: tuple[Hashable, ...], value: float) -> Any:
     if isinstance(holder, tuple):
         return (*holder[:key], _replaced(holder[key], path[1:], value), *holder[key + 1 :])
     return replace(holder, **{key: _replaced(getattr(holder, key), path[1:], value)})
+
+
+def common_bounds(problem: Problem) -> Pair:
+    """The bounds of assets that have none of their own."""
+    is_one_pair = isinstance(problem.bounds, tuple) and not isinstance(problem.bounds[0], tuple)
+    return cast(Pair, problem.bounds) if is_one_pair else problem.default_bounds
+
+
+def with_common_bounds(problem: Problem, pair: Pair) -> Problem:
+    if isinstance(problem.bounds, Mapping):
+        return replace(problem, default_bounds=pair)
+    return replace(problem, bounds=pair)

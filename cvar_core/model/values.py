@@ -16,7 +16,7 @@ class FrozenMap(Mapping[Any, Value]):
     """A mapping that can be hashed, so that a `Problem` can be a cache key."""
 
     def __init__(self, items: Mapping[Any, Value]) -> None:
-        self._items = dict(items)
+        self._items: dict[Any, Value] = dict(items)
 
     def __getitem__(self, key: Hashable) -> Value:
         return self._items[key]

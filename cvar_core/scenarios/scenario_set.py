@@ -55,6 +55,10 @@ class Scenarios:
         return f"Scenarios({len(self):,} scenarios of {len(self.assets):,} assets)"
 
     @property
+    def nbytes(self) -> int:
+        return int(self._values.nbytes)
+
+    @property
     def returns(self) -> pd.DataFrame:
         """The scenarios as a table."""
         return pd.DataFrame(self._values, index=self.labels, columns=self.assets)
@@ -87,10 +91,11 @@ class Scenarios:
         bad = ~np.isfinite(self._values)
         if not bad.any():
             return "The returns are too large to add up. Rescale them, to millions for example."
+        spoilt = self.assets[np.flatnonzero(bad.any(axis=0))]
         return (
             f"The returns have missing (NaN) or infinite values in "
-            f"{list_names(list(self.assets[bad.any(axis=0)]))}: {bad.sum():,} in all, the first "
-            f"in row {self.labels[bad.any(axis=1).argmax()]}. Drop those rows or assets, for "
+            f"{list_names(list(spoilt))}: {bad.sum():,} in all, the first "
+            f"in row {self.labels[int(bad.any(axis=1).argmax())]}. Drop those rows or assets, for "
             "example with returns.dropna()."
         )
 
@@ -108,6 +113,7 @@ def as_scenarios(source: ScenarioSource) -> Scenarios:
 
 
 def _matrix_of(returns: "pd.DataFrame | ArrayLike") -> tuple[Floats, pd.Index, pd.Index]:
+    assets: pd.Index
     if isinstance(returns, pd.Series):
         returns = returns.to_frame()
     if isinstance(returns, pd.DataFrame):

@@ -62,7 +62,7 @@ def _interior_point(program: Program) -> Step:
 
     assert program.hessian is not None
     width = program.cost.size
-    matrix = sparse.vstack([sparse.eye_array(width), sparse.csr_array(program.matrix)]).tocsr()
+    matrix = sparse.csr_array(np.vstack([np.eye(width), program.matrix]))
     lower = np.concatenate([program.lower, program.row_lower])
     upper = np.concatenate([program.upper, program.row_upper])
     equal = np.flatnonzero(lower == upper)

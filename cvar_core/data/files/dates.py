@@ -107,7 +107,8 @@ def parse_dates(cells: Cells, order: DateOrder | None, notes: list[str]) -> pd.D
         parts = [_parts(text) if len(text) < 60 else None for text in texts]
         dates = _in_best_order(texts, parts, order, notes)
         offsets = np.array([each.utc_offset if each else 0 for each in parts], dtype=float)
-    return without_needless_times(dates.as_unit("us"), offsets)[encoded.indices.to_numpy()]
+    distinct = without_needless_times(dates.as_unit("us"), offsets)
+    return pd.DatetimeIndex(distinct[encoded.indices.to_numpy()])
 
 
 def _others_hold_dates(distinct: Cells) -> bool:
@@ -143,13 +144,13 @@ def _in_best_order(
     if not re.search(r"\d{4}", example):
         orders.append("ymd")
     readings = {each: pd.DatetimeIndex([_datetime(p, each) for p in parts]) for each in orders}
-    fewest = min(dates.isna().sum() for dates in readings.values())
+    fewest = min(np.count_nonzero(dates.isna()) for dates in readings.values())
     if fewest > parts.count(None):
         _refuse_mixed_orders(texts, readings["dmy"], readings["mdy"])
     scores = {
         each: _irregularity(dates.dropna())
         for each, dates in readings.items()
-        if dates.isna().sum() == fewest
+        if np.count_nonzero(dates.isna()) == fewest
     }
     close = [each for each, score in scores.items() if score <= min(scores.values()) + 0.15]
     best = close[0]
@@ -168,7 +169,8 @@ def _in_best_order(
 
 
 def _refuse_mixed_orders(texts: list[str], dmy: pd.DatetimeIndex, mdy: pd.DatetimeIndex) -> None:
-    day_first, month_first = dmy.notna() & mdy.isna(), mdy.notna() & dmy.isna()
+    as_dmy, as_mdy = np.asarray(dmy.notna()), np.asarray(mdy.notna())
+    day_first, month_first = as_dmy & ~as_mdy, as_mdy & ~as_dmy
     if day_first.any() and month_first.any():
         raise DataError(
             f"The dates mix day first ({quoted(texts[day_first.argmax()])}) with month first "

@@ -26,9 +26,9 @@ _WEIGHTS = keys(
     gewicht, gewichtung, anteil, poids, pondération, peso, доля, вес, 权重, 比率, 비중"""
 )
 _QUANTITIES = keys(
-    """quantity, qty, shares, units, position, number of shares, shares held, share count, no of shares,
-    anzahl, stück, stückzahl, menge, bestand, quantité, cantidad, quantidade, quantità, aantal,
-    количество, 数量, 保有数量, 수량"""
+    """quantity, qty, shares, units, position, number of shares, shares held, share count,
+    no of shares, anzahl, stück, stückzahl, menge, bestand, quantité, cantidad, quantidade,
+    quantità, aantal, количество, 数量, 保有数量, 수량"""
 )
 _LEDGER = keys(
     """trade date, settlement date, transaction type, transaction date, run date, action,

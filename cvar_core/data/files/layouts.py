@@ -177,7 +177,8 @@ def _long_value_column(numeric: list[Column], figure: str | None) -> Column:
     # In research extracts the return includes dividends and splits, and the price does not.
     returns = [column for column in numeric if column.heading.field == "return"]
     adjusted = [column for column in numeric if column.heading.field == "adjusted"]
-    column = (adjusted or returns or [numeric[0] if len(numeric) == 1 else preferred(numeric)])[0]
+    obvious = adjusted or returns or (numeric if len(numeric) == 1 else [])
+    column = obvious[0] if obvious else preferred(numeric)
     if column is None:
         raise DataError(
             f"This long table has several columns of numbers: "
@@ -194,9 +195,9 @@ def _asset_columns(
         for column in numeric:
             owners.setdefault(column.heading.asset or column.label, []).append(column)
     elif figure or (bar := bar_column(numeric)):
-        column = _named_figure(numeric, figure) if figure else bar
-        assert column is not None
-        owners[name] = [column]
+        only = _named_figure(numeric, figure) if figure else bar
+        assert only is not None
+        owners[name] = [only]
     elif len(numeric) == 1 and (numeric[0].heading.field or not numeric[0].heading.text):
         return {name: numeric[0]}
     else:
@@ -310,9 +311,9 @@ def _one_row_per_date(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         differ = extra & ~copies.assign(date=frame.index).duplicated(keep="last").to_numpy()
         if differ.sum() > max(len(frame) / 5, 2):
             raise DataError(
-                f"Many dates are repeated with different values, {row_label(frame.index[differ][0])} "
-                "first. If the rows are of several assets, add a column that names them; "
-                "if they are scenarios, remove the dates."
+                "Many dates are repeated with different values, "
+                f"{row_label(frame.index[differ][0])} first. If the rows are of several assets, "
+                "add a column that names them; if they are scenarios, remove the dates."
             )
         if extra.any():
             first = row_label(frame.index[differ if differ.any() else extra][0])

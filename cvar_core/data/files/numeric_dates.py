@@ -48,7 +48,7 @@ def numeric_dates(
         seconds = numbers / 1000 ** np.floor(np.log10(high / 5e6) / 3)
         seconds = np.where((seconds > 0) & (seconds < 5e9), seconds, np.nan)
         dates, spelling = pd.to_datetime(np.round(seconds), unit="s"), "Unix time"
-    if dates is None or dates.notna().sum() < (0.8 if is_labelled else 0.98) * known.size:
+    if dates is None or len(dates.dropna()) < (0.8 if is_labelled else 0.98) * known.size:
         return None
     return without_needless_times(dates.as_unit("us"), np.zeros(numbers.size)), spelling
 

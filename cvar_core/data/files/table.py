@@ -40,7 +40,7 @@ class Column:
     def label(self) -> str:
         return self.heading.text or f"column {self.place + 1}"
 
-    def cell(self, row: int) -> str:
+    def cell(self, row: int | np.intp) -> str:
         return str(self.cells[int(row)].as_py()).strip()
 
 

@@ -1,0 +1,58 @@
+"""The data themselves."""
+
+from collections.abc import Hashable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import Floats
+from cvar_core.charts import style
+from cvar_core.charts.style import Figure
+
+MOST_LINES = 20
+MOST_CORRELATED = 40
+_MOST_POINTS = 600
+
+
+def thinned(table: pd.DataFrame) -> pd.DataFrame:
+    """Evenly spaced rows, the first and the last among them."""
+    return table.iloc[np.unique(np.linspace(0, len(table) - 1, _MOST_POINTS).round().astype(int))]
+
+
+def growth_chart(returns: pd.DataFrame, colours: Mapping[Hashable, str], in_money: bool) -> Figure:
+    """What one unit grew to, on a log scale; or profit and loss added up."""
+    shown = returns.iloc[:, :MOST_LINES]
+    paths = thinned(shown.cumsum() if in_money else (1 + shown).cumprod())
+    traces = [
+        style.line(style.label(name, 20), paths.index, paths[name].to_numpy(), colours[name])
+        | {"line": {"color": colours[name], "width": 1.4}, "yhoverformat": ",.3~f"}
+        for name in paths.columns
+    ]
+    if in_money:
+        y = style.axis("Cumulative profit and loss")
+    else:
+        wide = paths.to_numpy().max() > 30 * paths.to_numpy().min()
+        y = style.axis("Growth of 1 (log scale)", type="log", tickformat=",~r")
+        y |= {"dtick": 1} if wide else {}
+    return style.figure(traces, style.axis(), y, 420, showlegend=True)
+
+
+def correlation_chart(covariance: Floats, assets: pd.Index) -> Figure:
+    count = min(len(assets), MOST_CORRELATED)
+    scale = np.sqrt(covariance.diagonal()[:count])
+    scale = np.where(scale > 1e-12 * scale.max(), scale, np.nan)
+    names = [style.label(name, 60) for name in assets[:count]]
+    trace = {
+        "type": "heatmap",
+        "z": covariance[:count, :count] / np.outer(scale, scale),
+        "zmin": -1,
+        "zmax": 1,
+        "colorscale": [[0, style.CVAR], [0.5, "#F4F4F4"], [1, "#0B5A96"]],
+        "colorbar": {"thickness": 10},
+        "customdata": [[f"{row} and {column}" for column in names] for row in names],
+        "hovertemplate": "%{customdata}: %{z:.2f}<extra></extra>",
+        "texttemplate": "%{z:.2f}" if count <= 8 else "",
+    }
+    font = {"size": 11 if count <= 24 else 8}
+    x = style.named_axis(assets[:count], tickfont=font)
+    return style.figure([trace], x, x | {"autorange": "reversed"}, 420)

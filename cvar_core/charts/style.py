@@ -1,0 +1,101 @@
+"""What all charts share. Colours follow the colour-blind-safe sets of Okabe, Ito and Tol."""
+
+import html
+from collections.abc import Hashable, Iterable
+from typing import Any, TypeAlias
+
+import plotly.graph_objects as go
+
+from cvar_core.study.summary import CURRENT, EQUAL, MEAN_VARIANCE, OPTIMAL
+
+Figure: TypeAlias = Any
+Spec: TypeAlias = dict[str, Any]
+
+BLUE, GREEN, PINK, GREY = "#2380C4", "#009E73", "#CC79A7", "#8A8F98"
+VAR, CVAR = "#DB9500", "#D55E00"
+PORTFOLIOS = {OPTIMAL: BLUE, MEAN_VARIANCE: GREEN, CURRENT: PINK, EQUAL: GREY}
+_ASSETS = (
+    "#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", "#EE7733", "#009988",
+    "#7766CC", "#999933", "#CC3311", "#77AADD", "#AA4499", "#44BB99", "#DDAA33", "#997700",
+    "#FFAABB", "#5599CC", "#BB5566", "#BBCC33",
+)  # fmt: skip
+CONFIG = {"displayModeBar": False, "showSendToCloud": False}
+LEGEND_ON_TOP = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"}
+
+
+def colours_of(names: Iterable[Hashable]) -> dict[Hashable, str]:
+    """Give this all of a source's assets, and each keeps its colour whichever are shown."""
+    return {name: _ASSETS[place % len(_ASSETS)] for place, name in enumerate(names)}
+
+
+def portfolio_colours(names: Iterable[str]) -> dict[str, str]:
+    others = iter(_ASSETS[6:] + _ASSETS[:6])
+    return {name: PORTFOLIOS.get(name) or next(others) for name in names}
+
+
+def faded(colour: str, opacity: float) -> str:
+    red, green, blue = (int(colour[place : place + 2], 16) for place in (1, 3, 5))
+    return f"rgba({red},{green},{blue},{opacity})"
+
+
+def label(name: object, longest: int = 28) -> str:
+    """A user's text, shortened, with nothing left that plotly would take for markup."""
+    text = str(name)
+    text = text if len(text) <= longest else f"{text[: longest - 9]}…{text[-8:]}"
+    return html.escape(text, quote=False).replace("$", "&#36;").replace("%{", "%&#123;")
+
+
+def axis(title: str = "", suffix: str = "", **more: Any) -> Spec:
+    return {"title": {"text": title}, "ticksuffix": suffix, "automargin": True, **more}
+
+
+def named_axis(names: Iterable[object], **more: Any) -> Spec:
+    """Names at 0, 1, 2, so that 7203 is not taken for a number nor two long names for one."""
+    texts = [label(name) for name in names]
+    return axis(
+        tickmode="array",
+        tickvals=list(range(len(texts))),
+        ticktext=texts,
+        showgrid=False,
+        zeroline=False,
+        **more,
+    )
+
+
+def vertical_line(x: float, colour: str, dash: str = "solid") -> Spec:
+    line = {"color": colour, "width": 2, "dash": dash}
+    return {"type": "line", "x0": x, "x1": x, "yref": "paper", "y0": 0, "y1": 1, "line": line}
+
+
+def line(name: str, x: Any, y: Any, colour: str, dash: str = "solid", **more: Any) -> Spec:
+    style = {"color": colour, "width": 2, "dash": dash}
+    return {"type": "scatter", "mode": "lines", "name": name, "x": x, "y": y, "line": style, **more}
+
+
+def points(
+    name: str, x: Any, y: Any, colour: Any, symbol: str = "circle", size: int = 9, **more: Any
+) -> Spec:
+    marker = {"color": colour, "symbol": symbol, "size": size}
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": name,
+        "x": x,
+        "y": y,
+        "marker": marker,
+        **more,
+    }
+
+
+def figure(traces: list[Spec], x: Spec, y: Spec, height: int = 340, **layout: Any) -> Figure:
+    base = {
+        "xaxis": x,
+        "yaxis": y,
+        "height": height,
+        "margin": {"l": 8, "r": 8, "t": 8, "b": 8},
+        "legend": LEGEND_ON_TOP,
+        "showlegend": len(traces) > 1,
+        "dragmode": False,
+    }
+    # Validation would take longer than solving. The tests validate every chart instead.
+    return go.Figure({"data": traces, "layout": base | layout}, _validate=False)

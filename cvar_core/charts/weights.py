@@ -1,0 +1,89 @@
+"""What portfolios hold."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.charts import style
+from cvar_core.charts.style import Figure, Spec
+from cvar_core.study.display import Display
+from cvar_core.study.summary import held
+
+MOST_BARS = 16
+_MOST_AREAS = 11
+
+
+def largest(sizes: pd.Series, most: int) -> pd.Index:
+    """Up to `most` names, in their own order. One is spared when the rest need a place."""
+    if len(sizes) <= most:
+        return sizes.index
+    return sizes.index[np.sort(np.argsort(-sizes.abs().to_numpy(), kind="stable")[: most - 1])]
+
+
+def weight_bars(weights: pd.Series, colours: Mapping[Hashable, str], display: Display) -> Figure:
+    weights = held(weights)
+    shown = weights[largest(weights, MOST_BARS)]
+    names, values = list(shown.index), list(shown)
+    fills = [colours[name] for name in names]
+    if rest := len(weights) - len(shown):
+        others = weights.drop(shown.index)
+        # A sum of hundreds of positions would dwarf the single ones.
+        names.append(f"{rest:,} others{', on average' * display.in_positions}")
+        values.append(others.mean() if display.in_positions else others.sum())
+        fills.append(style.GREY)
+    scaled = np.array(values) * display.weight_factor
+    low, high = scaled.min(initial=0), scaled.max(initial=0)
+    room = 0.2 * (high - low) or 1
+    trace = {
+        "type": "bar",
+        "orientation": "h",
+        "x": scaled,
+        "y": list(range(len(names))),
+        "marker": {"color": fills},
+        "text": [display.weight(value) for value in values],
+        "textposition": "outside",
+        "cliponaxis": False,
+        "customdata": [style.label(name, 80) for name in names],
+        "hovertemplate": "%{customdata}: %{text}<extra></extra>",
+    }
+    title = "Position" if display.in_positions else "Weight"
+    x = style.axis(title, display.weight_sign, range=[low - room * (low < 0), high + room])
+    return style.figure([trace], x, style.named_axis(names, range=[max(len(names), 5) - 0.5, -0.5]))
+
+
+def weight_areas(
+    weights: pd.DataFrame, x: Any, x_axis: Spec, colours: Mapping[Hashable, str], display: Display
+) -> Figure:
+    """Stacked weights along a path, long ones above zero and short ones below."""
+    sizes = held(weights.abs().mean())
+    # In the data's own order, so that two such charts stack alike.
+    names = weights.columns.intersection(largest(sizes, _MOST_AREAS), sort=False)
+    parts = [(name, weights[[name]], colours[name]) for name in names]
+    if len(sizes) > len(names):
+        parts.append(
+            (f"{len(sizes) - len(names):,} others", weights.drop(columns=names), style.GREY)
+        )
+    traces = []
+    for count, (name, part, colour) in enumerate(parts):
+        sides = {"long": part.clip(lower=0).sum(axis=1), "short": part.clip(upper=0).sum(axis=1)}
+        used = [(side, values) for side, values in sides.items() if values.abs().max() > 1e-9]
+        for place, (side, values) in enumerate(used):
+            traces.append(
+                {
+                    "type": "scatter",
+                    "mode": "lines",
+                    "name": style.label(name, 20),
+                    "x": x,
+                    "y": values.to_numpy() * display.weight_factor,
+                    "stackgroup": side,
+                    "legendgroup": str(count),
+                    "showlegend": place == 0,
+                    "fillcolor": style.faded(colour, 0.85),
+                    "line": {"width": 0.5, "color": colour},
+                    "yhoverformat": ",.1f",
+                }
+            )
+    y_axis = style.axis("Position" if display.in_positions else "Weight", display.weight_sign)
+    return style.figure(traces, x_axis, y_axis, 360, hovermode="x unified", showlegend=True)

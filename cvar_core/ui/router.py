@@ -1,0 +1,26 @@
+"""Runs on every redraw: the shared sidebar, then the page that was asked for."""
+
+import streamlit as st
+
+from cvar_core.errors import CVaRError
+from cvar_core.ui import show, sidebar, state
+from cvar_core.ui.navigation import pages
+
+# Drawn here, because the browser would fetch a named icon from another host.
+_ICON = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
+    '<path fill="#2380C4" d="M0 9h3v6H0zM4 2h3v13H4zM8 6h3v9H8z"/>'
+    '<path fill="#D55E00" d="M12 11h3v4h-3z"/></svg>'
+)
+
+st.set_page_config("CVaR Explorer", _ICON, layout="wide")
+st.html("<style>.stMainBlockContainer{padding:4.2rem 2rem 3rem;max-width:1500px}</style>")
+page = st.navigation(pages(), position="top")
+with st.sidebar:
+    st.header("CVaR Explorer", anchor=False)
+    sidebar.draw(state.study())
+show.messages()
+try:
+    page.run()
+except CVaRError as error:
+    show.failure(error)

@@ -1,0 +1,193 @@
+"""Putting things on the page, with users' text kept literal."""
+
+import re
+import time
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import streamlit as st
+
+from cvar_core.analysis.portfolio import Portfolio
+from cvar_core.charts import style
+from cvar_core.data.notes import Doubt
+from cvar_core.errors import CVaRError, InfeasibleError
+from cvar_core.export.csv import to_csv
+from cvar_core.progress import Progress
+from cvar_core.study.display import Display
+from cvar_core.study.study import Study
+from cvar_core.study.summary import Table
+from cvar_core.text import counted
+from cvar_core.ui import state
+from cvar_core.ui.glossary import HELP
+from cvar_core.ui.navigation import page
+
+_QUIET_SECONDS = 0.3
+# Links, emoji codes and arrows are found after escapes are undone, so they are broken up instead.
+_LIVE = re.compile(r":(?=\S)|www(?=\.)|@|-(?=[->])|<(?=[-=])|[>~](?==)", re.IGNORECASE)
+
+
+def literal(text: object) -> str:
+    """Text that Markdown leaves as it is."""
+    broken = _LIVE.sub(lambda found: found[0] + "\u2060", " ".join(str(text).split()))
+    return re.sub(r"[\\`*_{}\[\]<>#$&|~!]|^[-+=]|(?<=^\d)[.)]|(?<=^\d\d)[.)]", r"\\\g<0>", broken)
+
+
+def lead(sentence: str) -> None:
+    """The page's answer."""
+    st.subheader(literal(sentence), anchor=False)
+
+
+def heading(text: str, tip: str | None = None) -> None:
+    st.markdown(f"**{literal(text)}**", help=tip)
+
+
+def caption(text: str) -> None:
+    st.caption(literal(text))
+
+
+def notes(sentences: Iterable[str]) -> None:
+    """Doubts as warnings, and the rest as a quiet list."""
+    plain = []
+    for sentence in sentences:
+        if isinstance(sentence, Doubt):
+            st.warning(literal(sentence), icon=":material/warning:")
+        else:
+            plain.append(f"- {literal(sentence)}")
+    if plain:
+        st.caption("\n".join(plain))
+
+
+def messages() -> None:
+    # One container, present or empty, keeps the elements below it in place between redraws.
+    with st.container():
+        for message, is_error in st.session_state.pop("messages", []):
+            (st.error if is_error else st.info)(literal(message))
+
+
+def failure(error: CVaRError, key: str = "remedy") -> None:
+    """An error; for limits that clash, with a button for each way out."""
+    clash = error.clash if isinstance(error, InfeasibleError) else None
+    if clash is None:
+        st.error(literal(error))
+        return
+    units = state.study().display.units
+    st.error(literal(clash.describe(units)))
+    with st.container(horizontal=True):
+        for count, remedy in enumerate(clash.best_remedies[:6]):
+            text = remedy.describe(units)
+            st.button(
+                literal(text[0].upper() + text[1:]),
+                key=f"{key}_{count}",
+                on_click=state.apply,
+                args=(
+                    lambda old, _, remedy=remedy: old.with_setting(remedy.setting, remedy.value),
+                ),
+            )
+
+
+def chart(figure: style.Figure, key: str, **options: Any) -> None:
+    st.plotly_chart(figure, key=key, config=style.CONFIG, **options)
+
+
+def asset_colours() -> dict[Hashable, str]:
+    study = state.study()
+    return style.colours_of(dict.fromkeys([*study.history.values.columns, *study.scenarios.assets]))
+
+
+def figures(portfolio: Portfolio, display: Display) -> None:
+    shown = (
+        (display.return_label, "expected_return", display.periods_per_year or 1),
+        (display.risk_label("VaR"), "var", 1),
+        (display.risk_label("CVaR"), "cvar", 1),
+        (display.volatility_label, "volatility", 1),
+    )
+    with st.container(horizontal=True):
+        for label, name, periods in shown:
+            value = getattr(portfolio, name) * periods
+            st.metric(
+                label,
+                literal(display.loss(value)),
+                None if display.in_money else literal(display.worth(value)),
+                delta_color="off",
+                delta_arrow="off",
+                help=HELP[name],
+                width=205,
+            )
+
+
+def remarks(study: Study, portfolio: Portfolio) -> None:
+    """What the reader should know before trusting the figures."""
+    with st.container(gap="xsmall"):
+        doubts = sum(isinstance(note, Doubt) for note in study.reading.notes)
+        if doubts:
+            label = f"The data come with {counted(doubts, 'warning')}: see the Data page"
+            st.page_link(page("data"), label=label, icon=":material/warning:")
+        for note in portfolio.notes:
+            st.info(literal(note))
+
+
+def table(data: Table, name: str, most_rows: int = 10, preview: int = 5000) -> None:
+    """A sortable table of up to `preview` rows, and a button to download all as `name`.csv."""
+    if len(data.frame) > preview:
+        caption(f"The first {preview:,} of {len(data.frame):,} rows. The CSV has them all.")
+    frame, sign = (
+        data.frame.iloc[:preview].copy(),
+        state.study().analysis.currency.replace("%", "%%"),
+    )
+    config = {}
+    for column, kind in data.styles.items():
+        size = float(frame[column].abs().max()) if len(frame) else 0.0
+        if kind == "percent":
+            frame[column] = frame[column] * 100 + 0.0
+            pattern = "%.4f%%" if 0 < size < 0.001 else "%.2f%%"
+        elif kind == "money":
+            pattern = f"{sign}%,.0f" if size >= 1000 else f"{sign}%,.2f"
+        else:
+            pattern = "%,d" if kind == "count" else "%,.1f" if size >= 1000 else "%.4f"
+        config[column] = st.column_config.NumberColumn(format=pattern)
+    st.dataframe(
+        frame,
+        column_config=config,
+        height=33 * min(len(frame), most_rows) + 36,
+        row_height=33,
+        placeholder="",
+    )
+    csv_button(data, name)
+
+
+def csv_button(data: Table, name: str) -> None:
+    download("Download CSV", lambda: to_csv(data.frame), f"{name}.csv", "text/csv", "tertiary")
+
+
+def download(
+    label: str, make: Callable[[], bytes], name: str, mime: str, look: Any = "secondary"
+) -> None:
+    """`make` runs on the click, on another thread: it must not touch the session."""
+    st.download_button(
+        label,
+        make,
+        name,
+        mime,
+        key=f"download_{name}",
+        on_click="ignore",
+        type=look,
+        icon=":material/download:",
+    )
+
+
+@contextmanager
+def progress(text: str) -> Iterator[Progress]:
+    """A bar that appears only if the work is slow. Each update lets a new setting interrupt it."""
+    slot, last = st.empty(), time.monotonic() + _QUIET_SECONDS
+
+    def report(share: float) -> None:
+        nonlocal last
+        if time.monotonic() > last + 0.1:
+            slot.progress(min(share, 1.0), text)
+            last = time.monotonic()
+
+    try:
+        yield report
+    finally:
+        slot.empty()

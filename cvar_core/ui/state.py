@@ -1,0 +1,93 @@
+"""Each visitor's study. It is the one source of truth: widgets show it and change it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import streamlit as st
+
+from cvar_core.data.history import History
+from cvar_core.errors import CVaRError
+from cvar_core.study.changes import with_data, with_source
+from cvar_core.study.description import Analysis, SampleSource, Source
+from cvar_core.study.study import Study, sample_history
+
+
+def study() -> Study:
+    if "study" not in st.session_state:
+        st.session_state.study = Study(Analysis(), sample_history(SampleSource().name))
+    current: Study = st.session_state.study
+    return current
+
+
+def tell(message: str, is_error: bool = False) -> None:
+    """Leave a message for the top of the next redraw."""
+    st.session_state.setdefault("messages", []).append((message, is_error))
+
+
+def attempt(change: Callable[[Study, list[str]], Study]) -> None:
+    """Make a change and keep it only if the result is usable. Raises `CVaRError` if not."""
+    remarks: list[str] = []
+    changed = change(study(), remarks)
+    changed.check()
+    st.session_state.study = changed
+    for remark in remarks:
+        tell(remark)
+
+
+def apply(change: Callable[[Study, list[str]], Study]) -> None:
+    """As `attempt`, but a refusal becomes a message."""
+    try:
+        attempt(change)
+    except CVaRError as error:
+        tell(f"{error} Nothing was changed.", is_error=True)
+
+
+def set_analysis(**fields: Any) -> None:
+    apply(lambda old, _: replace(old, analysis=replace(old.analysis, **fields)))
+
+
+def set_problem(**fields: Any) -> None:
+    apply(lambda old, _: old.with_problem(replace(old.problem, **fields)))
+
+
+def set_data(**fields: Any) -> None:
+    apply(lambda old, remarks: with_data(old, replace(old.analysis.data, **fields), remarks))
+
+
+def use_source(source: Source, history: History, assets: tuple[str, ...] | None = None) -> None:
+    attempt(lambda old, remarks: with_source(old, source, history, assets, remarks))
+
+
+def bound(
+    widget: Callable[..., Any],
+    label: str,
+    key: str,
+    value: Any,
+    on_change: Callable[[Any], None],
+    **options: Any,
+) -> None:
+    """Draw a widget that shows `value` and reports a new one, whatever page came before."""
+    # Writing an unchanged value would pull a slider out from under the pointer.
+    if key not in st.session_state or not _same(st.session_state[key], value):
+        st.session_state[key] = value
+    widget(label, key=key, on_change=lambda: on_change(st.session_state[key]), **options)
+
+
+def local(widget: Callable[..., Any], label: str, key: str, default: Any, **options: Any) -> Any:
+    """A widget for a page's own setting, which is remembered when the page is left."""
+    kept = st.session_state.setdefault("kept", {})
+    value = kept.get(key, default)
+    if "options" in options and not isinstance(value, list) and value not in options["options"]:
+        value = default
+    if value is not None and "max_value" in options:
+        value = min(max(value, options.get("min_value", value)), options["max_value"])
+    bound(widget, label, key, value, lambda new: kept.update({key: new}), **options)
+    return value
+
+
+def _same(shown: Any, value: Any) -> bool:
+    if isinstance(shown, float) and isinstance(value, float):
+        return math.isclose(shown, value, rel_tol=1e-12, abs_tol=1e-14)
+    return bool(shown == value)

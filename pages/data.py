@@ -1,0 +1,38 @@
+"""Where do the returns come from, and were they read right?"""
+
+import streamlit as st
+
+from cvar_core.charts.history import MOST_CORRELATED, MOST_LINES, correlation_chart, growth_chart
+from cvar_core.study import summary
+from cvar_core.ui import data_selection, data_sources, show, state
+
+study = state.study()
+reading = study.reading
+asset_count = reading.returns.shape[1]
+
+show.lead(f"In use: {summary.describe_data(study)}.")
+data_sources.draw()
+show.notes(reading.notes)
+data_selection.drop_button(study)
+data_selection.draw(study)
+
+
+def first(most: int) -> str:
+    return f" of the first {most} assets" if asset_count > most else ""
+
+
+left, right = st.columns(2, gap="medium") if reading.frequency else (None, st.container())
+if left:
+    with left:
+        show.heading(f"Growth{first(MOST_LINES)}")
+        show.chart(growth_chart(reading.returns, show.asset_colours(), reading.in_money), "growth")
+with right:
+    show.heading(f"Correlation{first(MOST_CORRELATED)}")
+    observed = study.observed
+    show.chart(correlation_chart(observed.covariance, observed.assets), "correlation")
+
+show.heading("Each asset held alone")
+show.table(summary.assets_table(study), "assets")
+if (opened := st.expander("The returns as read", key="as_read", on_change="rerun")).open:
+    with opened:
+        show.table(summary.returns_table(reading), "returns", preview=500)

@@ -1,0 +1,66 @@
+"""What does more return cost, and does CVaR differ from mean-variance?"""
+
+import streamlit as st
+
+from cvar_core.analysis.frontier import Frontier, Risk
+from cvar_core.charts.frontier import CURVES, frontier_chart, return_axis
+from cvar_core.charts.weights import weight_areas
+from cvar_core.errors import InfeasibleError
+from cvar_core.model.objectives import MinCVaR, MinVariance
+from cvar_core.study import summary
+from cvar_core.ui import show, state
+
+study = state.study()
+display = study.display
+with show.progress("Tracing the CVaR frontier") as report:
+    frontiers: dict[Risk, Frontier] = {"cvar": study.frontier("cvar", report)}
+with show.progress("Tracing the mean-variance frontier") as report:
+    frontiers["variance"] = study.frontier("variance", report)
+
+show.lead(summary.frontier_sentence(frontiers["cvar"].figures, display))
+against = state.local(
+    st.segmented_control,
+    "Measure risk by",
+    "against",
+    "cvar",
+    options=["cvar", "variance"],
+    format_func={"cvar": "Against CVaR", "variance": "Against volatility"}.get,
+    required=True,
+    label_visibility="collapsed",
+)
+
+marked = {}
+try:
+    marked[summary.OPTIMAL] = best = study.optimal()
+    show.caption(
+        f"{summary.theory_gap_sentence(study, best.expected_return, against)} "
+        "Hover over a point for its weights, and click to adopt it."
+    )
+except InfeasibleError as error:
+    show.failure(error)
+
+
+def adopt() -> None:
+    for point in st.session_state.frontier.selection.points[:1]:
+        if point["curve_number"] < len(CURVES):
+            risk = CURVES[point["curve_number"]]
+            state.set_problem(
+                objective=MinCVaR() if risk == "cvar" else MinVariance(),
+                min_return=frontiers[risk][point["point_index"]].expected_return,
+            )
+
+
+colours = show.asset_colours()
+assets = None if display.in_positions else study.single_assets()
+figure = frontier_chart(frontiers, against, assets, marked, colours, display)
+show.chart(figure, "frontier", on_select=adopt, selection_mode="points")
+
+titles = {"cvar": "the CVaR frontier", "variance": "the mean-variance frontier"}
+for column, (risk, frontier) in zip(st.columns(2, gap="medium"), frontiers.items(), strict=True):
+    with column:
+        show.heading(f"Weights along {titles[risk]}")
+        if len(frontier) > 1:
+            returns = frontier.figures.expected_return.to_numpy() * display.return_factor
+            areas = weight_areas(frontier.weights, returns, return_axis(display), colours, display)
+            show.chart(areas, f"areas_{risk}")
+        show.csv_button(summary.frontier_table(frontier, display), f"frontier_{risk}")

@@ -1,0 +1,36 @@
+import os
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from tests.browser.driver import CHROMIUM_FLAGS, find_chromium, running_server
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = find_chromium()
+    if path is None:
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop("The browser tests need chromium on PATH.")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
+
+
+@pytest.fixture(scope="module")
+def server(browser):
+    with running_server() as url:
+        yield url
+
+
+@pytest.fixture
+def page(browser):
+    """A laptop's window. The test fails if the page asks any other host for anything."""
+    context = browser.new_context(viewport={"width": 1280, "height": 720})
+    outside = []
+    context.route(
+        lambda url: url.startswith("http") and not url.startswith("http://127.0.0.1:"),
+        lambda route: (outside.append(route.request.url), route.abort()),
+    )
+    yield context.new_page()
+    context.close()
+    assert not outside

@@ -1,0 +1,79 @@
+"""A real server on loopback, and a real browser to drive it."""
+
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from contextlib import contextmanager
+from pathlib import Path
+
+ROOT = Path(__file__).parents[2]
+CHROMIUM_FLAGS = [
+    "--disable-gpu",
+    "--disable-quic",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+def find_chromium():
+    return next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
+
+
+@contextmanager
+def running_server(command=(sys.executable, "-m", "streamlit", "run", ROOT / "app.py"), **options):
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    flags = ["--server.port", str(port), "--server.headless", "true"]
+    options.setdefault("env", os.environ)
+    process = subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL, **options)
+    url = f"http://127.0.0.1:{port}"
+    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    try:
+        for _ in range(600):
+            assert process.poll() is None, "The server stopped."
+            try:
+                direct.open(f"{url}/_stcore/health", timeout=5).close()
+                break
+            except OSError:
+                time.sleep(0.05)
+        yield url
+    finally:
+        process.kill()
+        process.wait()
+
+
+def settle(page):
+    """Wait until the script has stopped running for good."""
+    idle = '[data-testid="stApp"][data-test-script-state="notRunning"]'
+    page.wait_for_selector('[data-testid="stSlider"]', state="attached")
+    for _ in range(2):
+        page.wait_for_timeout(350)
+        page.wait_for_selector(idle)
+
+
+def go_to(page, title):
+    page.get_by_test_id("stTopNavLink").filter(has_text=title).first.click()
+    settle(page)
+
+
+def metric(page, label):
+    return page.get_by_test_id("stMetric").filter(has_text=label).get_by_test_id("stMetricValue")
+
+
+def nudge(page, slider, key, times=1):
+    page.get_by_test_id("stSlider").filter(has_text=slider).get_by_role("slider").focus()
+    for _ in range(times):
+        page.keyboard.press(key)
+    settle(page)
+
+
+def upload(page, name, text):
+    file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
+    page.locator("[data-testid=stMain] input[type=file]").first.set_input_files(file)
+    settle(page)

@@ -1,0 +1,59 @@
+import plotly.graph_objects as go
+import pytest
+from streamlit.testing.v1 import AppTest
+
+from cvar_core.charts import style
+from cvar_core.locations import APP_ROOT, ROUTER
+
+
+class Visitor:
+    """The dashboard through AppTest. Any exception on a page fails the test."""
+
+    def __init__(self):
+        self.app = AppTest.from_file(str(ROUTER), default_timeout=120)
+
+    def run(self):
+        self.app.run()
+        assert not self.app.exception, self.app.exception[0].stack_trace
+        return self
+
+    def open(self, page):
+        self.app.switch_page(str(APP_ROOT / "pages" / f"{page}.py"))
+        return self.run()
+
+    def set(self, kind, key, value):
+        getattr(self.app, kind)(key=key).set_value(value)
+        return self.run()
+
+    def click(self, words):
+        (button,) = (each for each in self.app.button if words in each.label)
+        button.click()
+        return self.run()
+
+    def upload(self, content, name="data.csv"):
+        self.open("data").set("button_group", "source", "Upload")
+        content = content.encode() if isinstance(content, str) else content
+        return self.set("file_uploader", "files", [(name, content, "text/csv")])
+
+    @property
+    def study(self):
+        return self.app.session_state.study
+
+    @property
+    def lead(self):
+        return self.text("subheader")
+
+    def text(self, *kinds):
+        found = " ".join(each.value for kind in kinds for each in getattr(self.app.main, kind))
+        return found.replace("\\", "").replace("\u2060", "")
+
+    def metrics(self):
+        return {each.label: each.value.replace("\\", "") for each in self.app.metric}
+
+
+@pytest.fixture
+def visitor(monkeypatch):
+    # The charts skip plotly's validation for speed, so it is done here.
+    unchecked = style.figure
+    monkeypatch.setattr(style, "figure", lambda *a, **k: go.Figure(unchecked(*a, **k).to_dict()))
+    return Visitor().run()

@@ -1,0 +1,116 @@
+from datetime import date
+
+import numpy as np
+import pytest
+from curl_cffi.requests.exceptions import DNSError
+
+import cvar_core as cv
+from tests.data.invented import DATES, PRICES, RETURNS
+
+
+def test_opens_solved(visitor, stocks):
+    best = cv.optimize(stocks)
+    assert visitor.lead == (
+        f"On the worst 5% of days this portfolio loses {best.cvar:.2%} on average, "
+        f"or ${best.cvar * 1e6:,.0f} of $1,000,000."
+    )
+    assert visitor.metrics() == {
+        "Expected return a year": f"{best.expected_return * 252:.2%}",
+        "1-day 95% VaR": f"{best.var:.2%}",
+        "1-day 95% CVaR": f"{best.cvar:.2%}",
+        "1-day volatility": f"{best.volatility:.2%}",
+    }
+    tables = {each.value.index.name: each.value for each in visitor.app.dataframe}
+    equal = cv.evaluate(stocks, np.full(20, 0.05))
+    assert tables["Portfolio"].loc["Equal weights", "1-day 95% CVaR"] == pytest.approx(
+        equal.cvar * 100
+    )
+    assert tables["Date"].index[0] == f"{(stocks @ best.weights).idxmin():%Y-%m-%d}"
+
+
+def test_settings_survive_page_changes(visitor, stocks):
+    visitor.set("slider", "beta", 99.0).set("slider", "min_return", 18.0)
+    visitor.set("number_input", "bound_1", 20.0).open("frontier").open("data").open("optimize")
+    best = cv.optimize(stocks, cv.Problem(beta=0.99, min_return=0.18 / 252, bounds=(0, 0.2)))
+    assert visitor.metrics()["1-day 99% CVaR"] == f"{best.cvar:.2%}"
+
+
+def test_the_sliders_range_comes_from_the_data_and_both_ends_solve(visitor, stocks):
+    slider = visitor.app.slider(key="min_return")
+    means = stocks.mean() * 252 * 100
+    assert (slider.min, slider.max) == pytest.approx((means.min(), means.max()), abs=0.1)
+    assert not visitor.set("slider", "min_return", slider.max).app.error
+    assert "does not bind" in visitor.set("slider", "min_return", 5.0).text("info")
+    assert visitor.set("slider", "min_return", slider.min).study.problem.min_return is None
+
+
+def test_a_thin_tail_is_pointed_out(visitor):
+    visitor.open("data").set("selectbox", "sample", "us_industries").open("optimize")
+    assert "few scenarios" in visitor.set("slider", "beta", 99.5).text("info")
+    assert "1-month 99.5% CVaR" in visitor.metrics()
+
+
+def test_an_unreachable_return_offers_the_highest(visitor, stocks):
+    visitor.set("slider", "min_return", 30.0).set("number_input", "bound_1", 50.0)
+    highest = stocks.mean().nlargest(2).mean() * 252
+    assert f"highest that can be reached is {int(highest * 1e4) / 100}% a year" in visitor.text(
+        "error"
+    )
+    visitor.click("Lower the minimum return")
+    assert visitor.metrics()["Expected return a year"] == f"{highest:.2%}"
+
+
+def test_frontier_against_both_risks(visitor, stocks):
+    visitor.open("frontier")
+    assert f"from {cv.optimize(stocks).cvar:.2%} to" in visitor.lead
+    visitor.set("button_group", "against", "variance")
+    assert "mean-variance has the least volatility" in visitor.text("caption")
+
+
+def test_assets_and_window(visitor, stocks):
+    visitor.open("data").set("multiselect", "assets", ["KO", "AAPL"])
+    visitor.set("date_input", "window_start", date(2020, 1, 1)).open("optimize")
+    best = cv.optimize(stocks.loc["2020":, ["AAPL", "KO"]])
+    assert visitor.metrics()["1-day 95% CVaR"] == f"{best.cvar:.2%}"
+    visitor.open("data").set("multiselect", "assets", [])
+    assert "No asset is chosen" in visitor.text("error")
+    assert list(visitor.study.reading.returns) == ["AAPL", "KO"]
+
+
+def test_an_upload_is_used_until_another_succeeds(visitor):
+    assert "3 assets, 39 daily returns" in visitor.upload(PRICES.to_csv()).lead
+    assert "No numbers" in visitor.upload("just,words\nand,more\n").text("error")
+    visitor.open("optimize")
+    assert visitor.metrics()["1-day 95% CVaR"] == f"{cv.optimize(RETURNS).cvar:.2%}"
+
+
+def test_a_reading_can_be_overridden_after_leaving_the_page(visitor):
+    visitor.upload(np.log1p(RETURNS).to_csv()).open("optimize").open("data")
+    visitor.set("selectbox", "option_kind", "log")
+    np.testing.assert_allclose(visitor.study.reading.returns, RETURNS)
+
+
+def test_pasted_cells(visitor):
+    visitor.open("data").set("button_group", "source", "Paste")
+    visitor.set("text_area", "pasted", PRICES.to_csv(sep="\t")).click("Read the cells")
+    np.testing.assert_allclose(visitor.study.reading.returns, RETURNS)
+
+
+@pytest.mark.parametrize(("first", "button"), [(30, "Drop Gamma"), (39, "Read without Gamma")])
+def test_a_young_asset_is_dropped_in_one_click(visitor, first, button):
+    visitor.upload(PRICES.assign(Gamma=PRICES["Gamma"][first:]).to_csv()).click(button)
+    assert "2 assets, 39 daily returns" in visitor.lead
+
+
+def test_tickers_and_an_outage(visitor, yahoo):
+    for name in PRICES:
+        yahoo.list(name.upper(), PRICES[name])
+    visitor.open("data").set("button_group", "source", "Tickers")
+    visitor.set("date_input", "fetch_start", DATES[0].date())
+    visitor.set("text_area", "tickers", "alpha beta, nope gamma").click("Fetch")
+    assert "NOPE could not be fetched" in visitor.text("warning")
+    yahoo.trouble["*"] = DNSError("no network")
+    assert "cannot be reached" in visitor.set("text_area", "tickers", "SPY").click("Fetch").text(
+        "error"
+    )
+    np.testing.assert_allclose(visitor.study.reading.returns, RETURNS)

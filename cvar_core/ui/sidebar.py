@@ -102,12 +102,18 @@ def _bound_input(study: Study, label: str, side: int, tip: str) -> None:
 def _rare_settings(study: Study) -> None:
     problem, display = study.problem, study.display
     _bound_input(study, "Smallest weight", 0, "Below zero allows short selling.")
+    # These repeat the sliders. With a fixed key, the browser would echo their old value while a
+    # slider is moving, and that would count as an edit.
     scaled_input(
-        "Exact β (%)", "exact_beta", problem.beta, 100, lambda beta: state.set_problem(beta=beta)
+        "Exact β (%)",
+        f"exact_beta_{problem.beta}",
+        problem.beta,
+        100,
+        lambda beta: state.set_problem(beta=beta),
     )
     scaled_input(
         f"Exact minimum return {display.return_suffix}{' (%)' * (not display.in_money)}",
-        "exact_return",
+        f"exact_return_{problem.min_return}",
         problem.min_return,
         display.return_factor,
         lambda value: state.set_problem(min_return=value),

@@ -38,7 +38,7 @@ def _splits(returns: pd.DataFrame, matrix: Floats) -> str | None:
     jumps = []
     for column in np.flatnonzero((matrix.min(axis=0) < -0.3) | (matrix.max(axis=0) > 0.8)).tolist():
         moves = matrix[:, column]
-        usual = 1.48 * np.median(np.abs(moves))
+        usual = 1.48 * np.median(np.abs(moves[:: len(moves) // 5000 + 1]))
         rows = np.flatnonzero(((moves < -0.3) & (moves > -1)) | (moves > 0.8))
         sizes = np.abs(np.log1p(moves[rows]))
         off_ratio = np.abs(sizes[:, None] - np.log(_SPLIT_RATIOS)).min(axis=1)

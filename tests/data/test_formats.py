@@ -230,3 +230,19 @@ def test_damaged_files_give_a_complete_table_or_a_data_error(seed):
             assert str(error).startswith("data.csv") or len(str(error)) > 30
         else:
             assert values.size and np.isfinite(values).all()
+
+
+@pytest.mark.parametrize("spoilt", ["", "NA", "1,5x"])
+def test_a_large_file_reads_like_a_small_one(spoilt):
+    """Large files take a faster path, which must give way when a late cell is no plain number."""
+    table = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (9000, 4)), columns=list("ABCD"))
+    table.index = pd.bdate_range("1980-01-01", periods=9000)
+    cells = table.astype(object)
+    cells.iloc[8000, 2] = spoilt
+    assert len(cells.to_csv()) > 500_000
+    if spoilt == "1,5x":
+        with pytest.raises(cv.DataError, match="Line 8002"):
+            cv.read_returns(cells.to_csv())
+    else:
+        expected = table.drop(table.index[8000])
+        np.testing.assert_array_equal(cv.read_returns(cells.to_csv()).returns, expected)

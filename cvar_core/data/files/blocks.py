@@ -9,7 +9,7 @@ import pyarrow as pa
 from cvar_core.arrays import Indices, Mask
 from cvar_core.data.files import patterns
 from cvar_core.data.files.dates import looks_like_date
-from cvar_core.data.files.grid import Grid, columns_of, matching, trimmed
+from cvar_core.data.files.grid import DecimalCells, Grid, columns_of, matching, trimmed
 
 _MOST_HEAD_ROWS = 60
 _COMMENT = r"^\s*(#|//|%[ %])"
@@ -57,21 +57,29 @@ def _classify_rows(grid: Grid) -> tuple[Mask, Mask]:
     """Rows with a number or a date, or nothing but missing values; and rows of words alone."""
     count = grid.widths.size
     valued, worded, filled = (np.zeros(count, dtype=bool) for _ in range(3))
-    first = trimmed(grid.columns[0])
-    comment = matching(first, _COMMENT) & ~matching(first, patterns.MISSING)
-    undecided = np.flatnonzero(~comment)
+    comment = np.zeros(count, dtype=bool)
+    may_be_text = np.arange(1 if isinstance(grid.columns[0], DecimalCells) else count)
+    first = trimmed(grid.columns[0].take(pa.array(may_be_text)))
+    marked = np.flatnonzero(matching(first, _COMMENT))
+    comment[marked] = ~matching(first.take(pa.array(marked)), patterns.MISSING)
+    if parsed := next((each for each in grid.columns if isinstance(each, DecimalCells)), None):
+        valued[1:] = np.isfinite(parsed.numbers) & ~comment[1:]
+    undecided = np.flatnonzero(~comment & ~valued)
     # Most rows are settled by their first or second cell, so later columns see few.
-    for column in grid.columns[1::-1] + grid.columns[2:]:
-        if not undecided.size:
-            break
-        cells = trimmed(column.take(pa.array(undecided)))
+    waiting = grid.columns[1::-1] + grid.columns[2:]
+    while waiting and undecided.size:
+        batch = 1 if undecided.size > 100 else len(waiting)
+        rows = np.tile(undecided, batch)
+        cells = trimmed(
+            pa.concat_arrays([each.take(pa.array(undecided)) for each in waiting[:batch]])
+        )
         found = matching(cells, patterns.NUMBER)
         maybe = np.flatnonzero(~found & matching(cells, patterns.DATE))
         found[maybe] = [looks_like_date(cell) for cell in cells.take(pa.array(maybe)).to_pylist()]
-        valued[undecided[found]] = True
-        worded[undecided] |= ~matching(cells, patterns.MISSING)
-        filled[undecided] |= matching(cells, r"[^-=_]")
-        undecided = undecided[~found]
+        valued[rows[found]] = True
+        worded[rows[~matching(cells, patterns.MISSING)]] = True
+        filled[rows[matching(cells, r"[^-=_]")]] = True
+        undecided, waiting = undecided[~valued[undecided]], waiting[batch:]
     worded = (worded & ~valued) | comment
     gaps = filled & ~worded & (np.cumsum(valued) > 0)
     return valued | gaps, worded | (filled & ~valued & ~gaps)

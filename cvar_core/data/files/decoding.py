@@ -32,7 +32,7 @@ _OTHER_FORMATS = (
 def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     """UTF-8, with the full-width numbers of East Asian keyboards made plain."""
     content = _recoded(content, encoding, notes)
-    if content.isascii() or b"\xef\xbc" not in content:
+    if b"\xef" not in content or b"\xef\xbc" not in content:
         return content
     return _FULL_WIDTH.sub(lambda run: normalize("NFKC", run[0]), content.decode()).encode()
 

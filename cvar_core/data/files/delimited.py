@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -11,13 +12,14 @@ import pyarrow.csv
 
 from cvar_core.data import limits
 from cvar_core.data.files.dates import looks_like_date
-from cvar_core.data.files.grid import Cells, Grid, columns_of
+from cvar_core.data.files.grid import Cells, DecimalCells, Grid, columns_of
 from cvar_core.data.files.patterns import is_number
 from cvar_core.errors import DataError
 
 _ALIGNED = "  "  # Columns lined up with runs of spaces, so that names may hold single ones.
 _SEPARATORS = ("\t", ";", "|", ",", "，", _ALIGNED, " ")
 _LARGE = 500_000
+_DECIMAL = re.compile(r"-?(0\.\d+|\d+\.(\d\d?|\d{4,}))([eE][-+]?\d+)?")
 
 
 def text_grid(content: bytes, separator: str | None) -> Grid:
@@ -80,17 +82,46 @@ def _rectangle(content: bytes, separator: str, lines: list[str]) -> list[Cells] 
     first = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="").readline(10_000_000)
     width = first.count(separator) + 1
     limits.check_shape(content.count(b"\n", 0, 10_000_000), min(width, limits.MOST_COLUMNS + 1))
+    headings = next(_split([first], separator), [])
+    decimal = _decimal_columns(content, separator, width) if len(headings) == width else []
+    if decimal and (table := _arrow_table(content, separator, width, decimal)) is not None:
+        return [
+            DecimalCells(column.to_numpy(), heading)
+            if place in decimal
+            else pa.concat_arrays([pa.array([heading]), *column.chunks])
+            for place, (heading, column) in enumerate(zip(headings, table.columns, strict=True))
+        ]
+    table = _arrow_table(content, separator, width, [])
+    return None if table is None else [column.combine_chunks() for column in table.columns]
+
+
+def _decimal_columns(content: bytes, separator: str, width: int) -> list[int]:
+    """Columns whose cells can only be numbers with a decimal point: not codes, nor 1.234."""
+    lines = content[:_LARGE].splitlines()[1:-1][:20]
+    rows = list(_split((line.decode("utf-8", "ignore") for line in lines), separator))
+    if not rows:
+        return []
+    return [
+        place
+        for place in range(min(width, *map(len, rows)))
+        if sum(bool(_DECIMAL.fullmatch(row[place])) for row in rows) > len(rows) / 2
+    ]
+
+
+def _arrow_table(content: bytes, separator: str, width: int, decimal: list[int]) -> Any:
+    """With `decimal` columns, the first line is left out. None if any cell does not fit."""
     names = [str(place) for place in range(width)]
+    types = dict.fromkeys(names, pa.string()) | dict.fromkeys(map(str, decimal), pa.float64())
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(content),
-            pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 24),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(
-                column_types=dict.fromkeys(names, pa.string()), check_utf8=False
+            pyarrow.csv.ReadOptions(
+                column_names=names, block_size=1 << 20, skip_rows=int(bool(decimal))
             ),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False, null_values=[""]),
         )
     except pa.ArrowException:
         return None
     limits.check_shape(table.num_rows, width)
-    return [column.combine_chunks() for column in table.columns]
+    return table

@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from cvar_core.data import limits
 from cvar_core.data.files.decoding import to_utf8
 from cvar_core.data.files.delimited import text_grid
-from cvar_core.data.files.grid import Grid, columns_of
+from cvar_core.data.files.grid import DecimalCells, Grid, columns_of
 from cvar_core.data.files.options import ReadOptions
 from cvar_core.data.files.sources import ZIP_MAGIC, File
 from cvar_core.errors import DataError
@@ -130,8 +130,11 @@ def _npy_grid(content: bytes) -> Grid:
 def _typed_grid(names: list[str], columns: list[Any]) -> Grid:
     cells = []
     for name, column in zip(names, columns, strict=True):
-        if pa.types.is_floating(column.type):
-            column = column.cast(pa.float64())
+        if pa.types.is_floating(column.type) and len(column):
+            cells.append(
+                DecimalCells(column.cast(pa.float64()).to_numpy(zero_copy_only=False), name)
+            )
+            continue
         text = pc.fill_null(column.cast(pa.string()), "")
         cells.append(pa.concat_arrays([pa.array([name], pa.string()), text]))
     return Grid(cells, np.full(len(cells[0]), len(cells)), is_typed=True)

@@ -9,10 +9,53 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cvar_core.arrays import Indices, Mask
+from cvar_core.arrays import Floats, Indices, Mask
 from cvar_core.data import limits
 
-Cells: TypeAlias = Any  # An Arrow array of strings, with no nulls.
+_BLANKS = " \t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a\x00"
+Cells: TypeAlias = Any  # An Arrow array of strings with no nulls, or `DecimalCells`.
+
+
+@dataclass(frozen=True)
+class DecimalCells:
+    """A column that was parsed as numbers at once. Text is made only for the cells asked for.
+
+    With a `heading`, that is the first cell and `numbers` follow it. NaN is an empty cell.
+    """
+
+    numbers: Floats
+    heading: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.numbers) + (self.heading is not None)
+
+    def __getitem__(self, row: int) -> Any:
+        return self.take(pa.array([row]))[0]
+
+    def take(self, rows: Any) -> Cells:
+        return pa.array(self.texts(rows.to_numpy()), pa.string())
+
+    def texts(self, rows: Indices) -> list[str]:
+        places = rows - (self.heading is not None)
+        return [
+            str(self.heading) if place < 0 else repr(number).removesuffix(".0") * (number == number)
+            for place, number in zip(places.tolist(), self.numbers[places].tolist(), strict=True)
+        ]
+
+    def slice(self, first: int, count: int) -> Cells:
+        skipped = self.heading is not None
+        if first < skipped:
+            return self.take(pa.array(np.arange(count)))
+        return DecimalCells(self.numbers[first - skipped :][:count])
+
+    def filter(self, kept: Mask) -> Cells:
+        return self.take(pa.array(np.flatnonzero(kept)))
+
+    def text(self) -> Cells:
+        return self.take(pa.array(np.arange(len(self))))
+
+    def unique(self) -> Cells:
+        return self.text().unique()
 
 
 @dataclass(frozen=True)
@@ -32,8 +75,7 @@ class Grid:
     is_typed: bool = False
 
     def rows(self, places: Sequence[int] | Indices) -> list[list[str]]:
-        chosen = pa.array(np.asarray(places, dtype=np.int64))
-        columns = [trimmed(column.take(chosen)).to_pylist() for column in self.columns]
+        columns = [_texts(column, np.asarray(places, dtype=np.intp)) for column in self.columns]
         return [list(row) for row in zip(*columns, strict=True)]
 
 
@@ -59,7 +101,9 @@ def columns_of(rows: Iterable[Sequence[str]]) -> tuple[list[Cells], Indices]:
 
 
 def trimmed(cells: Cells) -> Cells:
-    return pc.utf8_trim(cells, " \t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a\x00")
+    if isinstance(cells, DecimalCells):
+        cells = cells.text()
+    return pc.utf8_trim(cells, _BLANKS)
 
 
 def matching(cells: Cells, pattern: str) -> Mask:
@@ -69,6 +113,11 @@ def matching(cells: Cells, pattern: str) -> Mask:
 
 def sample_of(cells: Cells, count: int = 400) -> list[str]:
     """Up to `count` cells from all through a column."""
-    places = np.linspace(0, len(cells) - 1, min(count, len(cells))).astype(np.int64)
-    sample: list[str] = trimmed(cells.take(pa.array(places))).to_pylist()
-    return sample
+    return _texts(cells, np.linspace(0, len(cells) - 1, min(count, len(cells))).astype(np.intp))
+
+
+def _texts(cells: Cells, rows: Indices) -> list[str]:
+    if isinstance(cells, DecimalCells):
+        return [text.strip(_BLANKS) for text in cells.texts(rows)]
+    texts: list[str] = trimmed(cells.take(pa.array(rows))).to_pylist()
+    return texts

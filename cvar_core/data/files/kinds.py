@@ -19,7 +19,7 @@ _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 _SMALL_CODES = (-66.0, -77.0, -88.0, -99.0)
 # Above this average move, by period, decimal returns are less believable than percent.
 _PERCENT_ABOVE = {"day": 0.12, "week": 0.2, "fortnight": 0.25, "month": 0.35, "year": 0.9}
-_SAMPLE_ROWS = 3000
+_SAMPLE_ROWS = 2000
 _LOG = r"\b(log|ln)[ _.-]?(ret|rend|rent)|logarithmi|continuously compounded|对数收益"
 _MONEY = r"p&l|\bp/l\b|\bpnl\b|_pnl|pnl_|\bprofit (and|&) loss"
 _RETURN = r"\breturns?\b|_ret(urns?)?\b|rendite|rendement|retorno|收益率"
@@ -48,7 +48,9 @@ class _Profile:
 
 
 def _profile(column: Floats) -> _Profile:
-    values = column[np.isfinite(column)][-_SAMPLE_ROWS:]
+    values = column[-_SAMPLE_ROWS:]
+    if not np.isfinite(values).all():
+        values = column[np.isfinite(column)][-_SAMPLE_ROWS:]
     nonzero = values[values != 0]
     if not nonzero.size:
         return _Profile(0, 0, 0, 0)

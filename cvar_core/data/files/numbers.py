@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from cvar_core.arrays import Floats, Mask
 from cvar_core.data.files import patterns
-from cvar_core.data.files.grid import Cells, matching, trimmed
+from cvar_core.data.files.grid import Cells, DecimalCells, matching, trimmed
 from cvar_core.data.files.options import DecimalMark
 from cvar_core.data.notes import Doubt, quoted
 
@@ -83,6 +83,10 @@ def decimal_marks(samples: list[list[str]], separator: str, notes: list[str]) ->
 
 def parse_numbers(cells: Cells, mark: DecimalMark) -> Numbers:
     none = np.zeros(len(cells), dtype=bool)
+    if isinstance(cells, DecimalCells):
+        if mark == "." and cells.heading is None:
+            return Numbers(_finite(cells.numbers), none, none)
+        cells = cells.text()
     if mark == ".":
         with suppress(pa.ArrowInvalid):
             filled = pc.not_equal(cells, "")
@@ -108,5 +112,8 @@ def parse_numbers(cells: Cells, mark: DecimalMark) -> Numbers:
 
 
 def _floats(cells: Cells) -> Floats:
-    values: Floats = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return _finite(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def _finite(values: Floats) -> Floats:
     return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values

@@ -12,7 +12,7 @@ from cvar_core.arrays import Indices, Mask
 from cvar_core.data.files import patterns
 from cvar_core.data.files.blocks import Block
 from cvar_core.data.files.dates import looks_like_date, parse_dates
-from cvar_core.data.files.grid import Cells, matching, sample_of, trimmed
+from cvar_core.data.files.grid import Cells, DecimalCells, matching, sample_of, trimmed
 from cvar_core.data.files.headers import Heading, is_header_of_numbers, read_headings
 from cvar_core.data.files.numbers import Numbers, decimal_marks, parse_numbers
 from cvar_core.data.files.numeric_dates import from_parts, numeric_dates
@@ -98,7 +98,7 @@ def _samples(block: Block, rows: Indices) -> list[list[str]]:
     samples = []
     for column in block.grid.columns:
         cells = _cells(column, rows)
-        sample = sample_of(cells, count)
+        sample = sample_of(cells, 16 if isinstance(cells, DecimalCells) else count)
         if len(cells) > count and sum(not patterns.is_missing(cell) for cell in sample) < 12:
             sample = sample_of(cells.filter(~matching(trimmed(cells), patterns.MISSING)), count)
         samples.append([cell for cell in sample if not patterns.is_missing(cell)])
@@ -185,10 +185,10 @@ def _find_numeric_dates(columns: list[Column], notes: list[str]) -> None:
 
 def is_row_number(column: Column) -> bool:
     """Whole numbers that count the rows, under no heading or one such as "Scenario"."""
-    if column.numbers is None:
+    if column.numbers is None or (column.numbers.values[:50] % 1 > 0).any():
         return False
     values = column.numbers.values[np.isfinite(column.numbers.values)]
-    if values.size < 2 or (values[:50] % 1).any() or (values % 1).any() or values.min() < 0:
+    if values.size < 2 or (values % 1).any() or values.min() < 0:
         return False
     text, steps = column.heading.text, np.diff(values)
     counts = bool((steps == 1).all() or (steps == -1).all())

@@ -16,7 +16,26 @@ from cvar_core.errors import (
     SolverError,
     UnboundedError,
 )
-from cvar_core.model.objectives import MaxReturn, MinCVaR, MinVariance
+from cvar_core.model.costs import Costs
+from cvar_core.model.limits import (
+    Group,
+    Linear,
+    MaxAssets,
+    MaxCVaR,
+    MaxLeverage,
+    MaxTrackingCVaR,
+    MaxTrade,
+    MaxTurnover,
+)
+from cvar_core.model.objectives import (
+    MaxRatio,
+    MaxReturn,
+    MinCVaR,
+    MinVaR,
+    MinVariance,
+    RiskParity,
+    Utility,
+)
 from cvar_core.model.problem import Problem
 from cvar_core.risk.tail import conditional_value_at_risk, value_at_risk
 from cvar_core.scenarios.scenario_set import Scenarios
@@ -25,20 +44,33 @@ __version__ = "0.1.0"
 
 __all__ = [
     "CVaRError",
+    "Costs",
     "DataError",
     "Frontier",
+    "Group",
     "Holdings",
     "InfeasibleError",
+    "Linear",
+    "MaxAssets",
+    "MaxCVaR",
+    "MaxLeverage",
+    "MaxRatio",
     "MaxReturn",
+    "MaxTrackingCVaR",
+    "MaxTrade",
+    "MaxTurnover",
     "MinCVaR",
+    "MinVaR",
     "MinVariance",
     "Portfolio",
     "Problem",
     "ProblemError",
     "Reading",
+    "RiskParity",
     "Scenarios",
     "SolverError",
     "UnboundedError",
+    "Utility",
     "conditional_value_at_risk",
     "efficient_frontier",
     "evaluate",

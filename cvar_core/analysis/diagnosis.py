@@ -1,5 +1,8 @@
 """Why no portfolio is feasible: the fewest limits at fault, and how far each must move."""
 
+import math
+from bisect import bisect_left
+from dataclasses import replace
 from itertools import combinations, islice
 
 import numpy as np
@@ -10,7 +13,7 @@ from cvar_core.model.builder import NOTHING, FormBuilder
 from cvar_core.model.clash import BoundsTotal, Clash, Remedy
 from cvar_core.model.market import Market
 from cvar_core.model.problem import Problem, rules_of, units_of, with_value
-from cvar_core.model.rules import Rule, Weights
+from cvar_core.model.rules import AssetCount, Rule, Weights
 from cvar_core.text import significant
 
 # Past these the set is still irreducible, but a smaller one elsewhere may have been missed.
@@ -125,6 +128,16 @@ def _remedy(
 def _nearest_value(market: Market, rule: Rule, others: list[Rule]) -> float | None:
     """The least change to one rule that lets it hold with the others, if any does."""
     setting = rule.setting
+    has_count = any(isinstance(each.quantity, AssetCount) for each in others)
+    if isinstance(rule.quantity, AssetCount):
+        return _nearest_step(market, rule, others, 1, len(market.scenarios.assets))
+    if has_count and isinstance(rule.quantity, Weights):
+        # Only fixed bounds let the search over assets prune, so the bound is moved from outside.
+        sizes = [abs(each.setting.value) for each in others if each.setting.unit == "weight"]
+        step = 10.0 ** (math.floor(math.log10(max([*sizes, abs(setting.value)]) or 1)) - 5)
+        return _nearest_step(
+            market, rule, others, step if setting.side == "upper" else -step, 2**24
+        )
     unit = market.typical_entry if setting.unit in ("return", "loss") else 1.0
     moves = []
     for sign in {"upper": [1], "lower": [-1], "equal": [1, -1]}[setting.side]:
@@ -143,3 +156,19 @@ def _nearest_value(market: Market, rule: Rule, others: list[Rule]) -> float | No
     if np.isclose(move, -setting.value, rtol=1e-12, atol=0):
         return 0.0
     return significant(value, 6, "up" if move > 0 else "down")
+
+
+def _nearest_step(
+    market: Market, rule: Rule, others: list[Rule], step: float, most: int
+) -> float | None:
+    """By bisection, the nearest multiple of `step` at which the rule holds with the others."""
+    first = math.floor(rule.setting.value / step)
+
+    def value_at(steps: int) -> float:
+        return significant((first + steps) * step, 12)
+
+    def holds(steps: int) -> bool:
+        moved = replace(rule, setting=replace(rule.setting, value=value_at(steps)))
+        return _Search(market, []).is_feasible([moved, *others])
+
+    return value_at(bisect_left(range(most), True, 1, key=holds)) if holds(most) else None

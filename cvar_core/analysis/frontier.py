@@ -1,15 +1,18 @@
 """The best portfolios from the least risk to the highest return."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
 
-from cvar_core.analysis.optimize import SLACK_RETURN_NOTE, solve
+from cvar_core.analysis.checking import SLACK_RETURN_NOTE
+from cvar_core.analysis.optimize import solve
 from cvar_core.analysis.portfolio import Portfolio
-from cvar_core.errors import ProblemError, UnboundedError
+from cvar_core.arrays import Floats
+from cvar_core.errors import InfeasibleError, ProblemError, SolverError, UnboundedError
 from cvar_core.model.market import Market
 from cvar_core.model.objectives import MaxReturn, MinCVaR, MinVariance, Objective
 from cvar_core.model.problem import Problem, checked_problem, market_of
@@ -87,10 +90,21 @@ def efficient_frontier(
         progress(len(found) / points)
         # Weights move in nearly straight lines along a frontier.
         start = 2 * path[-1] - path[-2]
-        point = solve(replace(problem, min_return=float(target)), market, method, start)
+        point = _point(problem, market, method, start, target, highest - safest.expected_return)
         found.append(replace(point, notes=tuple(n for n in point.notes if n != SLACK_RETURN_NOTE)))
         path.append(point.weights.to_numpy())
     return Frontier(tuple(found))
+
+
+def _point(
+    problem: Problem, market: Market, method: str, start: Floats, target: float, span: float
+) -> Portfolio:
+    # At the top only one portfolio may be left, and rounding can put it just out of reach.
+    for step_back in (0.0, 1e-9, 1e-7):
+        with suppress(InfeasibleError, SolverError):
+            asked = replace(problem, min_return=float(target - step_back * span))
+            return solve(asked, market, method, start, explain=False)
+    return solve(replace(problem, min_return=float(target - 1e-5 * span)), market, method, start)
 
 
 def highest_return(problem: Problem, market: Market) -> float:

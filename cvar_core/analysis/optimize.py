@@ -1,22 +1,20 @@
 """Solve a problem, and check the answer before anyone sees it."""
 
-from dataclasses import replace
+from functools import partial
 
+from cvar_core.analysis.checking import checked_portfolio
 from cvar_core.analysis.diagnosis import explain_infeasible
-from cvar_core.analysis.portfolio import Portfolio, portfolio_of
+from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.analysis.solving import Answer, solve_rules
+from cvar_core.analysis.special import best_ratio, risk_parity
 from cvar_core.arrays import Floats
-from cvar_core.errors import InfeasibleError, SolverError, UnboundedError
+from cvar_core.errors import InfeasibleError, UnboundedError
 from cvar_core.model.builder import FormBuilder
 from cvar_core.model.market import Market
+from cvar_core.model.objectives import MaxRatio, MinVaR, RiskParity
 from cvar_core.model.problem import Problem, checked_problem, market_of, rules_of
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
-from cvar_core.solvers.methods import chosen_method
-
-LARGEST_GAP = 1e-7
-SLACK_RETURN_NOTE = (
-    "The minimum return does not bind: the best portfolio earns more than it asks for."
-)
+from cvar_core.solvers.methods import chosen_method, solver_for
 
 
 def optimize(
@@ -51,52 +49,35 @@ def solve(
 
     `start` is a nearby answer's weights. Without `explain`, `InfeasibleError` is raised bare.
     """
-    method = chosen_method(method)
-    rules = rules_of(problem, market)
-    builder = FormBuilder(market)
+    chosen = chosen_method(method)
+    if isinstance(problem.objective, RiskParity):
+        return risk_parity(problem, market, method)
     try:
-        answer = solve_rules(builder, rules, problem.objective.express(builder), method, start)
-    except InfeasibleError:
-        if not explain:
+        answer = _answer(problem, market, chosen, start)
+    except InfeasibleError as error:
+        if error.args or not explain:
             raise
         raise explain_infeasible(problem, market) from None
-    except UnboundedError:
+    except UnboundedError as error:
+        if error.args:
+            raise
         raise UnboundedError(
             f"The problem is unbounded: the {problem.objective.name} does not exist, because "
             "some mix of positions keeps improving it however large it grows. "
-            "Put bounds on the weights."
+            "Put bounds on the weights, or cap the leverage."
         ) from None
-    return _checked_portfolio(problem, answer, method)
+    return checked_portfolio(problem, answer, chosen)
 
 
-def _checked_portfolio(problem: Problem, answer: Answer, method: str) -> Portfolio:
-    position, objective = answer.position, problem.objective
-    notes = []
-    for rule in answer.rows:
-        excess = rule.excess(position)
-        if not excess <= 1:
-            raise _unproven(f"breaks the {rule.setting.name}", method)
-        if rule.setting.path == ("min_return",) and excess < -1:
-            notes.append(SLACK_RETURN_NOTE)
-    gap = None
-    if answer.solution.bound is not None:
-        value = objective.measure(position)
-        # The absolute value: a bound above the true value would be no proof either.
-        gap = abs(value - answer.solution.bound) / max(abs(value), objective.negligible(position))
-        if not gap <= LARGEST_GAP:
-            raise _unproven(f"is only proven to within {gap:.1e} of the optimum", method)
-    portfolio = portfolio_of(position)
-    return replace(
-        portfolio,
-        gap=gap,
-        method=method,
-        iterations=answer.solution.iterations,
-        notes=(*notes, *portfolio.notes),
-    )
+def _answer(problem: Problem, market: Market, method: str, start: Floats | None) -> Answer:
+    objective, rules = problem.objective, rules_of(problem, market)
+    if isinstance(objective, MaxRatio):
+        return best_ratio(problem, market, rules, method)
+    solver = solver_for(method)
+    if isinstance(objective, MinVaR):
+        from cvar_core.solvers.least_var import solve_least_var
 
-
-def _unproven(fault: str, method: str) -> SolverError:
-    return SolverError(
-        f"The answer from method '{method}' {fault}, so it is withheld. This happens when "
-        "assets or limits differ in size by many orders of magnitude; put them in like units."
-    )
+        # The search is the same for every method, and its many steps want the fast one.
+        solver = partial(solve_least_var, solver_for("working_set"), objective.time_limit)
+    builder = FormBuilder(market)
+    return solve_rules(builder, rules, objective.express(builder), solver, start)

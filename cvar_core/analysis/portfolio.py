@@ -1,14 +1,17 @@
 """A set of weights with its figures."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from cvar_core.arrays import ByAsset, by_asset
+from cvar_core.model.binding import Binding
+from cvar_core.model.limits import Group, Limit
 from cvar_core.model.market import Market
 from cvar_core.model.position import Position
-from cvar_core.risk.tail import checked_beta, thin_tail_note
+from cvar_core.risk.tail import Tail, checked_beta, thin_tail_note
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
 
 
@@ -23,6 +26,9 @@ class Portfolio:
         cvar: Conditional value at risk, positive when it is a loss.
         expected_return: The mean return.
         volatility: The standard deviation of the return over the scenarios.
+        contributions: Each asset's part of the CVaR: its mean loss over the tail.
+        group_contributions: The same for each `Group` among the limits.
+        binding: The limits that hold the portfolio back, and what each costs.
         gap: The proven relative distance from the optimum, or None if nothing is proven.
         method: The method that found the weights, or None if they were given.
         iterations: The method's own count of its steps.
@@ -35,16 +41,24 @@ class Portfolio:
     cvar: float
     expected_return: float
     volatility: float
+    contributions: pd.Series = field(repr=False)
+    group_contributions: Mapping[str, float] = field(default_factory=dict, repr=False)
+    binding: tuple[Binding, ...] = field(default=(), repr=False)
     gap: float | None = None
     method: str | None = None
     iterations: int = 0
     notes: tuple[str, ...] = ()
 
 
-def portfolio_of(position: Position) -> Portfolio:
+def portfolio_of(
+    position: Position, limits: Sequence[Limit] = (), split: Tail | None = None
+) -> Portfolio:
+    """`split` shares out the scenarios that tie at the VaR, for the contributions."""
     market = position.market
     tail = position.tail(market.beta)
     note = thin_tail_note(tail, market.beta)
+    parts = position.contributions(split or tail) + 0.0
+    groups = (limit for limit in limits if isinstance(limit, Group))
     return Portfolio(
         weights=pd.Series(position.weights + 0.0, index=market.scenarios.assets, name="weight"),
         beta=market.beta,
@@ -52,6 +66,8 @@ def portfolio_of(position: Position) -> Portfolio:
         cvar=tail.cvar,
         expected_return=position.expected_return,
         volatility=math.sqrt(position.variance),
+        contributions=pd.Series(parts, index=market.scenarios.assets, name="contribution"),
+        group_contributions={each.name: float(each.members(market) @ parts) for each in groups},
         notes=(note,) if note else (),
     )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cvar_core.arrays import Floats
 from cvar_core.model.builder import Expression, FormBuilder
-from cvar_core.model.form import Solution
+from cvar_core.model.form import Solution, Solver
 from cvar_core.model.position import Position
 from cvar_core.model.rules import Rule
 from cvar_core.solvers.methods import solver_for
@@ -24,10 +24,10 @@ def solve_rules(
     builder: FormBuilder,
     rules: Sequence[Rule],
     objective: Expression,
-    method: str = "working_set",
+    solver: Solver | None = None,
     start: Floats | None = None,
 ) -> Answer:
     """Write the rules into the builder and minimise the objective."""
     rows = {rule: rule.write(builder) for rule in rules}
-    solution = solver_for(method)(builder.form(objective), start)
+    solution = (solver or solver_for("working_set"))(builder.form(objective), start)
     return Answer(solution, Position(builder.market, solution.values[: builder.asset_count]), rows)

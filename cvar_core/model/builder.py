@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cvar_core.arrays import Floats
-from cvar_core.model.form import Benchmark, LinearForm, TailTerm
+from cvar_core.model.form import Benchmark, Divisor, LinearForm, Selection, TailTerm
 from cvar_core.model.market import Market
 
 
@@ -19,15 +19,17 @@ def _widened(matrix: Floats, width: int) -> Floats:
 
 @dataclass(frozen=True)
 class Expression:
-    """Rows of `matrix z + constant`. A single row may add tail terms and the variance.
+    """Rows of `matrix z + constant`. A single row may add tail terms.
 
     The matrix may be narrower than the final form: variables added later count as zero.
+    An objective may also add the variance, or be divided by another row.
     """
 
     matrix: Floats
     constant: Floats | float = 0.0
     tails: tuple[TailTerm, ...] = ()
     variance: bool = False
+    divisor: "Expression | None" = None
 
     def __add__(self, other: "Expression") -> "Expression":
         width = max(self.matrix.shape[1], other.matrix.shape[1])
@@ -40,6 +42,11 @@ class Expression:
     def __mul__(self, factor: float) -> "Expression":
         tails = tuple(replace(term, weight=term.weight * factor) for term in self.tails)
         return Expression(self.matrix * factor, self.constant * factor, tails if factor else ())
+
+    def stacked(self, other: "Expression") -> "Expression":
+        """These rows, then the other's. Both have the same width."""
+        constants = [np.zeros(len(each.matrix)) + each.constant for each in (self, other)]
+        return Expression(np.vstack([self.matrix, other.matrix]), np.concatenate(constants))
 
     def weighted_sum(self, weights: Floats | float = 1.0) -> "Expression":
         """The rows added up into one."""
@@ -63,6 +70,7 @@ class FormBuilder:
         self._row_upper: list[Floats] = []
         self._tails: list[TailTerm] = []
         self._height = 0
+        self._selection: Selection | None = None
 
     def variables(self, count: int, lower: float = 0.0, upper: float = np.inf) -> Expression:
         """New variables, a row for each."""
@@ -89,6 +97,14 @@ class FormBuilder:
         self.constrain(sizes + expression, lower=0)
         self.constrain(sizes + expression * -1, lower=0)
         return sizes
+
+    def hold_at_most(self, count: int, seconds: float) -> None:
+        if count < (self._selection.count if self._selection else self.asset_count):
+            self._selection = Selection(count, seconds)
+
+    @cached_property
+    def position_sizes(self) -> Expression:
+        return self.magnitudes(Expression(np.eye(self.asset_count)))
 
     @cached_property
     def trades(self) -> Expression:
@@ -125,6 +141,10 @@ class FormBuilder:
         """The finished form. The objective's constant is left out."""
         width = self.lower.size
         blocks = [_widened(block, width) for block in self._blocks]
+        divisor = None
+        if objective.divisor is not None:
+            row = _widened(objective.divisor.matrix, width)[0]
+            divisor = Divisor(row, float(np.sum(objective.divisor.constant)))
         return LinearForm(
             scenarios=self.market.scenarios,
             cost=_widened(objective.matrix, width)[0],
@@ -135,4 +155,6 @@ class FormBuilder:
             row_upper=np.concatenate([np.empty(0), *self._row_upper]),
             tails=(*objective.tails, *self._tails),
             variance=objective.variance,
+            divisor=divisor,
+            selection=self._selection,
         )

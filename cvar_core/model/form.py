@@ -1,10 +1,13 @@
 """The one form that every problem takes before a solver sees it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from cvar_core.arrays import Floats
+from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.scenario_set import Scenarios
 
 
@@ -34,6 +37,22 @@ class TailTerm:
 
 
 @dataclass(frozen=True)
+class Divisor:
+    """The objective is divided by `row . z + constant`, which must come out above zero."""
+
+    row: Floats
+    constant: float
+
+
+@dataclass(frozen=True)
+class Selection:
+    """At most `count` weights are not zero. The search for them may take `seconds`."""
+
+    count: int
+    seconds: float
+
+
+@dataclass(frozen=True)
 class LinearForm:
     """A problem in variables z, of which the first are the asset weights x.
 
@@ -42,6 +61,7 @@ class LinearForm:
                     lower <= z <= upper
 
     Missing bounds are infinite. A row with tail terms has only an upper bound, so it is convex.
+    A `divisor` or a `selection` is reduced to such forms before a method sees it.
     """
 
     scenarios: Scenarios
@@ -53,6 +73,8 @@ class LinearForm:
     row_upper: Floats
     tails: tuple[TailTerm, ...] = ()
     variance: bool = False
+    divisor: Divisor | None = None
+    selection: Selection | None = None
 
     @property
     def asset_count(self) -> int:
@@ -61,6 +83,37 @@ class LinearForm:
     @property
     def is_boxed(self) -> bool:
         return bool(np.isfinite(self.lower).all() and np.isfinite(self.upper).all())
+
+    def with_rows(self, rows: Floats, lower: Floats, upper: Floats) -> "LinearForm":
+        return replace(
+            self,
+            matrix=np.vstack([self.matrix, rows]),
+            row_lower=np.concatenate([self.row_lower, lower]),
+            row_upper=np.concatenate([self.row_upper, upper]),
+        )
+
+    def with_variable(self, lower: float, upper: float) -> "LinearForm":
+        """One more variable, so far in no row."""
+        return replace(
+            self,
+            cost=np.append(self.cost, 0.0),
+            lower=np.append(self.lower, lower),
+            upper=np.append(self.upper, upper),
+            matrix=np.pad(self.matrix, ((0, 0), (0, 1))),
+        )
+
+    def objective_at(self, values: Floats) -> float:
+        """The objective without its divisor, computed exactly."""
+        scenarios, weights = self.scenarios, values[: self.asset_count]
+        total = float(self.cost @ values)
+        if self.variance:
+            total += float(weights @ scenarios.covariance @ weights)
+        if terms := [term for term in self.tails if term.row is None]:
+            losses = scenarios.store.losses(weights)
+            for term in terms:
+                tail = tail_of(term.losses(losses, values), scenarios.probabilities, term.beta)
+                total += term.weight * tail.cvar
+        return total
 
     def directions(self) -> "LinearForm":
         """The problem over unit moves that can be repeated for ever.
@@ -77,6 +130,14 @@ class LinearForm:
         )
 
 
+class Iterate(NamedTuple):
+    """Where a method stood at `clock`, a reading of `time.perf_counter`."""
+
+    clock: float
+    weights: Floats
+    bound: float | None
+
+
 @dataclass(frozen=True)
 class Solution:
     """What a solver found for a `LinearForm`.
@@ -86,6 +147,8 @@ class Solution:
         bound: No feasible z has a lower objective. None if the method proves nothing.
         row_prices: The change in the objective per unit rise of each row's binding bound.
         bound_prices: The same for each variable's binding bound.
+        is_finished: False if the method stopped early, so that the bound may be far off.
+        history: The method's progress after each iteration.
     """
 
     values: Floats
@@ -93,3 +156,9 @@ class Solution:
     row_prices: Floats
     bound_prices: Floats
     iterations: int
+    is_finished: bool = True
+    history: tuple[Iterate, ...] = ()
+
+
+# Takes a form, and the values or just the weights of a nearby answer if there is one.
+Solver: TypeAlias = Callable[[LinearForm, Floats | None], Solution]

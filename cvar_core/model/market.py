@@ -29,10 +29,13 @@ class Market:
 
     def current_weights(self) -> Floats:
         if self.current is None:
-            raise ProblemError("Trades are measured from today's weights. Give `current`.")
+            raise ProblemError(
+                "Turnover, trades and costs are measured from today's weights, and none are given. "
+                "Give them as `current`, or on the What-if page."
+            )
         return self.current
 
     def benchmark_returns(self) -> Floats:
         if self.benchmark is None:
-            raise ProblemError("Tracking is measured against a benchmark. Give `benchmark`.")
+            raise ProblemError("A tracking CVaR is measured against a benchmark. Give one.")
         return self.benchmark

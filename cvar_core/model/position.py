@@ -17,6 +17,10 @@ class Position:
         self.weights = weights
         self._tails: dict[tuple[float, bool], Tail] = {}
 
+    @property
+    def trades(self) -> Floats:
+        return self.weights - self.market.current_weights()
+
     @cached_property
     def costs(self) -> Floats:
         """Each asset's trading cost per period."""
@@ -44,9 +48,14 @@ class Position:
         return float(probabilities @ (self.losses - probabilities @ self.losses) ** 2)
 
     @cached_property
+    def size(self) -> float:
+        """The scale against which rounding in a weight is judged. An empty book has one too."""
+        return max(float(np.abs(self.weights).sum()), 1e-3)
+
+    @cached_property
     def typical_loss(self) -> float:
         """The scale against which rounding in a return or a risk figure is judged."""
-        return self.market.typical_entry * (float(np.abs(self.weights).sum()) or 1.0)
+        return self.market.typical_entry * self.size
 
     def tail(self, beta: float, tracking: bool = False) -> Tail:
         """The tail of the losses or, with `tracking`, of the shortfall against the benchmark."""
@@ -54,3 +63,8 @@ class Position:
             losses = self.losses + self.market.benchmark_returns() if tracking else self.losses
             self._tails[beta, tracking] = tail_of(losses, self.market.scenarios.probabilities, beta)
         return self._tails[beta, tracking]
+
+    def contributions(self, tail: Tail) -> Floats:
+        """Each asset's mean loss over the tail, with its costs. They add up to the CVaR."""
+        mean_returns = self.market.scenarios.store.weighted_sum(tail.scenarios, tail.shares)
+        return self.costs - self.weights * mean_returns

@@ -1,18 +1,22 @@
 """The description of what to optimise."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
 
+from cvar_core.arrays import ByAsset, by_asset
 from cvar_core.errors import ProblemError
+from cvar_core.model.benchmark import benchmark_returns
 from cvar_core.model.bounds import Bounds, bound_rules, checked_bounds
+from cvar_core.model.costs import Costs
+from cvar_core.model.limits import Limit
 from cvar_core.model.market import Market
 from cvar_core.model.objectives import MinCVaR, Objective
 from cvar_core.model.rules import NetReturn, Rule, WeightedSum
 from cvar_core.model.setting import Setting, Units
-from cvar_core.model.values import Pair, checked_pair, freeze, optional_number
+from cvar_core.model.values import Pair, checked_pair, freeze, frozen_numbers, optional_number
 from cvar_core.risk.tail import checked_beta
 from cvar_core.scenarios.scenario_set import Scenarios
 
@@ -29,6 +33,11 @@ class Problem:
             None in a pair is no bound, and a negative lower bound allows short selling.
         default_bounds: The pair for assets that a mapping of `bounds` leaves out.
         budget: The sum of the weights: 0 is market neutral, and None is no such rule.
+        limits: Any number of `MaxCVaR`, `Group`, `Linear`, `MaxLeverage`, `MaxTurnover`,
+            `MaxTrade`, `MaxAssets` and `MaxTrackingCVaR`.
+        current: Today's weights, from which turnover, trades and costs are measured.
+        costs: What trading costs.
+        benchmark: For `MaxTrackingCVaR`: weights by asset, or a return for each scenario.
     """
 
     objective: Objective = field(default_factory=MinCVaR)
@@ -37,6 +46,10 @@ class Problem:
     bounds: Bounds = (0.0, 1.0)
     default_bounds: Pair = (0.0, 1.0)
     budget: float | None = 1.0
+    limits: Sequence[Limit] = ()
+    current: "ByAsset | None" = None
+    costs: Costs | None = None
+    benchmark: "ByAsset | None" = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.objective, Objective):
@@ -50,7 +63,22 @@ class Problem:
             bounds=checked_bounds(self.bounds),
             default_bounds=checked_pair(self.default_bounds, "the other assets"),
             budget=optional_number(self.budget, "budget"),
+            limits=_checked_limits(self.limits),
         )
+        if self.costs is not None and not isinstance(self.costs, Costs):
+            raise ProblemError(f"costs must be such as Costs(0.001), not {self.costs!r}.")
+        if self.current is not None:
+            freeze(self, current=frozen_numbers(self.current, "current weights"))
+        if self.benchmark is not None:
+            freeze(self, benchmark=frozen_numbers(self.benchmark, "benchmark's values"))
+
+
+def _checked_limits(limits: object) -> tuple[Limit, ...]:
+    given = tuple(limits) if isinstance(limits, Iterable) else (limits,)
+    for limit in given:
+        if not isinstance(limit, Limit):
+            raise ProblemError(f"Each limit must be one such as MaxCVaR(0.02), not {limit!r}.")
+    return cast(tuple[Limit, ...], given)
 
 
 def checked_problem(problem: Problem | None) -> Problem:
@@ -62,7 +90,15 @@ def checked_problem(problem: Problem | None) -> Problem:
 
 
 def market_of(problem: Problem, scenarios: Scenarios) -> Market:
-    return Market(scenarios, problem.beta)
+    assets, market = scenarios.assets, Market(scenarios, problem.beta)
+    if problem.current is not None:
+        market = replace(market, current=by_asset(problem.current, assets, "current weights"))
+    if problem.costs is not None:
+        market.current_weights()
+        market = replace(market, cost_rates=problem.costs.per_period(assets))
+    if problem.benchmark is not None:
+        market = replace(market, benchmark=benchmark_returns(problem.benchmark, scenarios))
+    return market
 
 
 def rules_of(problem: Problem, market: Market) -> list[Rule]:
@@ -72,6 +108,8 @@ def rules_of(problem: Problem, market: Market) -> list[Rule]:
     if problem.min_return is not None:
         setting = Setting("minimum return", problem.min_return, "lower", "return", ("min_return",))
         rules.append(Rule(setting, NetReturn()))
+    for place, limit in enumerate(problem.limits):
+        rules += limit.rules(market, ("limits", place))
     bounds = bound_rules(problem.bounds, problem.default_bounds, assets)
     rules += sorted(bounds, key=lambda rule: rule.setting.side == "lower")
     if problem.budget is not None:

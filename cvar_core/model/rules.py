@@ -55,14 +55,27 @@ class NetReturn:
         return position.expected_return
 
 
+@dataclass(frozen=True)
+class AssetCount:
+    """How many assets are held. It has no rows: solvers search for `seconds` instead."""
+
+    seconds: float
+
+    def measure(self, position: Position) -> float:
+        return float(np.count_nonzero(position.weights))
+
+
 @dataclass(frozen=True, eq=False)
 class Rule:
     setting: Setting
-    quantity: Quantity
+    quantity: Quantity | AssetCount
 
     def write(self, builder: FormBuilder, slack: Expression = NOTHING) -> slice | None:
         """Add the rule with its value raised by `slack`. Returns its rows; a bound has none."""
         value, side = self.setting.value, self.setting.side
+        if isinstance(self.quantity, AssetCount):
+            builder.hold_at_most(int(value), self.quantity.seconds)
+            return None
         if isinstance(self.quantity, Weights) and slack is NOTHING:
             (builder.lower if side == "lower" else builder.upper)[self.quantity.assets] = value
             return None
@@ -78,10 +91,7 @@ class Rule:
         setting = self.setting
         above = np.asarray(self.quantity.measure(position)) - setting.value
         beyond = {"upper": above, "lower": -above, "equal": np.abs(above)}[setting.side]
-        if setting.unit in ("return", "loss"):
-            scale = position.typical_loss
-        else:
-            scale = float(np.abs(position.weights).sum()) or 1.0
+        scale = position.typical_loss if setting.unit in ("return", "loss") else position.size
         if isinstance(self.quantity, WeightedSum):
             scale *= float(np.abs(self.quantity.coefficients).max()) or 1.0
         return float(beyond.max()) / (_TOLERANCE * max(scale, abs(setting.value)))

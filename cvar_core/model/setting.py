@@ -7,7 +7,7 @@ from typing import Literal
 from cvar_core.text import Rounding, number, percent
 
 Side = Literal["lower", "upper", "equal"]
-Unit = Literal["return", "loss", "weight", "number"]
+Unit = Literal["return", "loss", "weight", "number", "count"]
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Units:
     with_decimals: bool = False
 
     def write(self, value: float, unit: Unit, rounding: Rounding = "nearest") -> str:
-        if unit == "number":
+        if unit in ("number", "count"):
             return number(value, 6, rounding)
         if unit == "weight":
             digits = 6 if rounding == "nearest" else 3

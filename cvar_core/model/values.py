@@ -5,6 +5,9 @@ from collections.abc import Hashable, Iterator, Mapping
 from numbers import Real
 from typing import Any, TypeAlias, TypeVar
 
+import pandas as pd
+
+from cvar_core.arrays import finite_vector
 from cvar_core.errors import ProblemError
 from cvar_core.text import number
 
@@ -15,7 +18,8 @@ Pair: TypeAlias = tuple[float | None, float | None]
 class FrozenMap(Mapping[Any, Value]):
     """A mapping that can be hashed, so that a `Problem` can be a cache key."""
 
-    def __init__(self, items: Mapping[Any, Value]) -> None:
+    def __init__(self, items: Mapping[Any, Value], is_checked: bool = False) -> None:
+        self.is_checked = is_checked
         self._items: dict[Any, Value] = dict(items)
 
     def __getitem__(self, key: Hashable) -> Value:
@@ -76,3 +80,27 @@ def checked_count(value: object, what: str, least: int = 1) -> int:
     if not count.is_integer():
         raise ProblemError(f"{what} must be a whole number, not {value}.")
     return int(count)
+
+
+def checked_seconds(value: object) -> float:
+    seconds = checked_number(value, "The time limit in seconds", 0)
+    if not seconds:
+        raise ProblemError("The time limit must be above zero seconds.")
+    return seconds
+
+
+class Numbers(tuple[float, ...]):
+    """Numbers by position that have been checked."""
+
+
+def frozen_numbers(values: Any, what: str) -> FrozenMap[float] | Numbers:
+    """A hashable copy of numbers given by name or by position."""
+    if isinstance(values, Numbers) or (isinstance(values, FrozenMap) and values.is_checked):
+        return values
+    if not isinstance(values, Mapping | pd.Series):
+        return Numbers(finite_vector(values, what, ProblemError).tolist())
+    named = dict(values.items())
+    if len(named) < len(values):
+        raise ProblemError(f"The {what} have a name or date twice. Give each once.")
+    numbers = finite_vector(list(named.values()), what, ProblemError).tolist() if named else []
+    return FrozenMap(dict(zip(named, numbers, strict=True)), is_checked=True)

@@ -70,18 +70,24 @@ def _interior_point(program: Program) -> Step:
     below = np.flatnonzero(np.isfinite(lower) & (lower != upper))
     rows = np.concatenate([equal, above, below])
     signs = np.repeat([1.0, -1.0], [equal.size + above.size, below.size])
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = 1e-12
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = settings.reduced_tol_feas = 1e-8
-    result = clarabel.DefaultSolver(
-        sparse.csc_matrix(np.triu(program.hessian)),
-        program.cost,
-        sparse.csc_matrix(sparse.diags_array(signs) @ matrix[rows]),
-        np.concatenate([upper[equal], upper[above], -lower[below]]),
-        [clarabel.ZeroConeT(equal.size), clarabel.NonnegativeConeT(above.size + below.size)],
-        settings,
-    ).solve()
+    # Its tightest tolerances are not always within reach. The answer is rechecked either way.
+    for tolerance, ridge in ((1e-12, 1e-8), (1e-11, 1e-10), (1e-10, 1e-7), (1e-9, 1e-8)):
+        settings = clarabel.DefaultSettings()
+        settings.verbose = False
+        settings.static_regularization_constant = ridge
+        settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tolerance
+        settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = 1e-9
+        settings.reduced_tol_feas = 1e-9
+        result = clarabel.DefaultSolver(
+            sparse.csc_matrix(np.triu(program.hessian)),
+            program.cost,
+            sparse.csc_matrix(sparse.diags_array(signs) @ matrix[rows]),
+            np.concatenate([upper[equal], upper[above], -lower[below]]),
+            [clarabel.ZeroConeT(equal.size), clarabel.NonnegativeConeT(above.size + below.size)],
+            settings,
+        ).solve()
+        if str(result.status).endswith(("Solved", "PrimalInfeasible")):
+            break
     status = str(result.status)
     if "PrimalInfeasible" in status:
         raise InfeasibleError

@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from cvar_core.analysis.checking import LARGEST_GAP
 from cvar_core.analysis.frontier import Frontier
-from cvar_core.analysis.optimize import LARGEST_GAP
 from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.data.notes import row_label
 from cvar_core.data.reading import Reading

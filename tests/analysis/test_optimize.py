@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import cvar_core as cv
-from cvar_core.analysis import solving
 from cvar_core.data.published import THREE_ASSET_MEANS
 from cvar_core.solvers import working_set
 
@@ -155,7 +154,7 @@ def test_a_wrong_answer_from_a_solver_is_withheld(industries, monkeypatch, spoil
         solution = working_set.solve(form, start)
         return dataclasses.replace(solution, values=spoil(solution.values))
 
-    monkeypatch.setattr(solving, "solver_for", lambda method: faulty)
+    monkeypatch.setattr("cvar_core.analysis.optimize.solver_for", lambda method: faulty)
     with pytest.raises(cv.SolverError, match=words):
         cv.optimize(industries)
 

@@ -1,0 +1,83 @@
+"""From a solver's answer to a portfolio: every limit rechecked, the gap proven, limits priced."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from cvar_core.analysis.portfolio import Portfolio, portfolio_of
+from cvar_core.analysis.solving import Answer
+from cvar_core.errors import SolverError
+from cvar_core.model.binding import Binding
+from cvar_core.model.problem import Problem
+from cvar_core.model.rules import Rule, Weights
+from cvar_core.text import percent
+
+LARGEST_GAP = 1e-7
+SLACK_RETURN_NOTE = (
+    "The minimum return does not bind: the best portfolio earns more than it asks for."
+)
+
+
+def checked_portfolio(problem: Problem, answer: Answer, method: str) -> Portfolio:
+    position, notes, binding = answer.position, [], []
+    for rule in answer.rows:
+        excess = rule.excess(position)
+        if not excess <= 1:
+            raise unproven(f"breaks the {rule.setting.name}", method)
+        if excess >= -1:
+            binding.append(Binding(rule.setting, _price(problem, answer, rule), problem.objective))
+        elif rule.setting.path == ("min_return",):
+            notes.append(SLACK_RETURN_NOTE)
+    gap = _gap(problem, answer)
+    if gap is not None and not gap <= LARGEST_GAP:
+        if answer.solution.is_finished:
+            raise unproven(f"is only proven to within {gap:.1e} of the optimum", method)
+        notes.append(
+            "The search stopped before it could prove this portfolio the best. Another may be "
+            f"better by up to {percent(gap, 2, 'up')}; a longer time limit may find it."
+        )
+    portfolio = portfolio_of(position, problem.limits)
+    return replace(
+        portfolio,
+        gap=gap,
+        method=method,
+        iterations=answer.solution.iterations,
+        binding=tuple(binding),
+        notes=(*notes, *portfolio.notes),
+    )
+
+
+def unproven(fault: str, method: str) -> SolverError:
+    return SolverError(
+        f"The answer from method '{method}' {fault}, so it is withheld. This happens when "
+        "assets or limits differ in size by many orders of magnitude; put them in like units."
+    )
+
+
+def _gap(problem: Problem, answer: Answer) -> float | None:
+    bound = answer.solution.bound
+    if bound is None:
+        return None
+    value = problem.objective.measure(answer.position)
+    # The absolute value: a bound above the true value would be no proof either.
+    return abs(value - bound) / max(abs(value), problem.objective.negligible(answer.position))
+
+
+def _price(problem: Problem, answer: Answer, rule: Rule) -> float | None:
+    solution, rows, position = answer.solution, answer.rows[rule], answer.position
+    if rows is not None:
+        price = float(solution.row_prices[rows].sum())
+    elif isinstance(rule.quantity, Weights):
+        prices = solution.bound_prices[rule.quantity.assets]
+        side = np.maximum if rule.setting.side == "lower" else np.minimum
+        price = float(side(prices, 0).sum())
+    else:
+        return None
+    if math.isnan(price):
+        return None
+    is_risk = rule.setting.unit in ("return", "loss")
+    reach = position.typical_loss if is_risk else position.size
+    if abs(price) * reach <= 1e-6 * problem.objective.negligible(position):
+        return 0.0
+    return price * problem.objective.slope(position)

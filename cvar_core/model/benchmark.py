@@ -1,0 +1,43 @@
+"""A benchmark is given as weights or as returns. This tells which, and gives its returns."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+import pandas as pd
+
+from cvar_core.arrays import Floats, by_asset
+from cvar_core.errors import ProblemError
+from cvar_core.scenarios.probabilities import in_scenario_order
+from cvar_core.scenarios.scenario_set import Scenarios
+
+
+def is_weights(benchmark: Any, scenarios: Scenarios) -> bool:
+    assets = scenarios.assets
+    if isinstance(benchmark, Mapping):
+        if len(benchmark) > len(assets):
+            return False
+        if any(name in assets for name in benchmark):
+            return True
+        return not any(isinstance(key, date) or key in scenarios.labels for key in benchmark)
+    if len(benchmark) == len(assets) == len(scenarios):
+        raise ProblemError(
+            "There are as many scenarios as assets, so the benchmark could be weights or returns. "
+            "Give weights by asset name, or returns as a Series."
+        )
+    if len(benchmark) not in (len(assets), len(scenarios)):
+        raise ProblemError(
+            f"The benchmark has {len(benchmark):,} values. Give a weight for each of the "
+            f"{len(assets):,} assets, or a return for each of the {len(scenarios):,} scenarios."
+        )
+    return len(benchmark) == len(assets)
+
+
+def benchmark_returns(benchmark: Any, scenarios: Scenarios) -> Floats:
+    if is_weights(benchmark, scenarios):
+        return -scenarios.store.losses(by_asset(benchmark, scenarios.assets, "benchmark weights"))
+    if isinstance(benchmark, Mapping):
+        keys = list(benchmark)
+        index = pd.RangeIndex(len(keys)) if keys == list(range(len(keys))) else pd.Index(keys)
+        benchmark = pd.Series(list(benchmark.values()), index)
+    return in_scenario_order(benchmark, scenarios.labels, "benchmark returns")

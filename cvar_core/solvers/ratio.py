@@ -1,0 +1,82 @@
+"""A ratio as a linear problem, by the change of variables of Charnes and Cooper (1962).
+
+With y = t z for a new variable t > 0, the divisor can be held at one, and every limit on z
+becomes the same limit on y with its bound times t. CVaR scales with the position, so caps on
+it change in the same way.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cvar_core.arrays import Floats
+from cvar_core.errors import UnboundedError
+from cvar_core.model.form import LinearForm, Solution, Solver
+from cvar_core.solvers.first_guess import position_size
+
+
+def solve_ratio(solver: Solver, form: LinearForm, start: Floats | None = None) -> Solution:
+    """Raises `InfeasibleError` also if the divisor cannot be above zero."""
+    assert form.divisor is not None
+    size, width, height = position_size(form), form.cost.size, form.row_lower.size
+    # Holding the divisor at its usual size, and not at one, keeps y near the size of z.
+    level = size * float(np.abs(form.divisor.row).max()) or 1.0
+    scaled, origins = _homogeneous(form, level, size)
+    solution = solver(scaled, None)
+    if _is_at_infinity(solution):
+        # Every size of these positions may be as good, or the ratio may only approach its best.
+        least = float(np.abs(solution.values[:-1]).max()) / 10
+        finite = solver(replace(scaled, lower=np.append(scaled.lower[:-1], least)), None)
+        best = scaled.objective_at(solution.values)
+        if scaled.objective_at(finite.values) > best + 1e-9 * abs(best):
+            raise UnboundedError
+        solution = finite
+    t = solution.values[-1] / size
+    prices = np.zeros(height + width)
+    np.add.at(prices, origins, solution.row_prices[: origins.size])
+    prices[height:] += solution.bound_prices[:-1]
+    prices *= t / level
+    values = np.clip(solution.values[:-1] / t, form.lower, form.upper)
+    for side in (form.lower, form.upper):
+        values = np.where(np.abs(values - side) < 1e-12 * size, side, values)
+    return Solution(
+        values,
+        None if solution.bound is None else solution.bound / level,
+        prices[:height],
+        prices[height:],
+        solution.iterations,
+    )
+
+
+def _is_at_infinity(solution: Solution) -> bool:
+    return bool(solution.values[-1] <= 1e-7 * np.abs(solution.values).max())
+
+
+def _homogeneous(form: LinearForm, level: float, size: float) -> tuple[LinearForm, np.ndarray]:
+    """The form in y and `size` times t; and the row or bound of `form` behind each row."""
+    assert form.divisor is not None
+    matrix = np.vstack([form.matrix, np.eye(form.cost.size)])
+    # A bound of zero is the same for y as for z, so it needs no row.
+    lower = np.concatenate([form.row_lower, np.where(form.lower == 0, -np.inf, form.lower)])
+    upper = np.concatenate([form.row_upper, np.where(form.upper == 0, np.inf, form.upper)])
+    above = np.flatnonzero(np.isfinite(upper))
+    below = np.flatnonzero(np.isfinite(lower) & (lower != upper))
+    origins = np.concatenate([above, below])
+    limits = np.concatenate([upper[above], lower[below]])
+    is_floor = np.concatenate([lower[above] == upper[above], np.ones(below.size, dtype=bool)])
+    scaled = replace(
+        form,
+        cost=np.append(form.cost, 0.0),
+        lower=np.append(np.where(form.lower >= 0, 0.0, -np.inf), 0.0),
+        upper=np.append(np.where(form.upper <= 0, 0.0, np.inf), np.inf),
+        matrix=np.column_stack([matrix[origins], -limits / size]),
+        row_lower=np.where(is_floor, 0.0, -np.inf),
+        row_upper=np.where(np.arange(origins.size) < above.size, 0.0, np.inf),
+        tails=tuple(
+            term if term.row is None else replace(term, row=int(np.searchsorted(above, term.row)))
+            for term in form.tails
+        ),
+        divisor=None,
+    )
+    divisor = np.append(form.divisor.row, form.divisor.constant / size)
+    return scaled.with_rows(divisor[None], np.array([level]), np.array([np.inf])), origins

@@ -1,0 +1,239 @@
+"""Random problems with every kind of limit, and their restatement with SciPy's linprog."""
+
+import os
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import linprog
+
+import cvar_core as cv
+from tests.reference import cvar_of, fat_tailed_returns, uneven_probabilities
+
+
+def seeds(count):
+    return range(int(os.environ.get("CVAR_TEST_CASES", count)))
+
+
+def random_case(seed, objectives=None, tightness=1.0, count_share=0.2):
+    """Limits are drawn around one portfolio; with `tightness` above 1 they may exclude it."""
+    rng = np.random.default_rng(seed)
+    q, n = rng.integers(25, 90), rng.integers(3, 7)
+    unit = rng.choice([1, 1, 1, 1e6])
+    returns = pd.DataFrame(fat_tailed_returns(rng, q, n) * unit, columns=list("ABCDEF")[:n])
+    p = uneven_probabilities(rng, q) if rng.random() < 0.3 else None
+    means = (
+        pd.Series(rng.uniform(-1e-3, 3e-3, n) * unit, returns.columns)
+        if rng.random() < 0.2
+        else None
+    )
+    scenarios = cv.Scenarios(returns, p, means)
+
+    bounds, budget = [((0, 1), 1), ((0, 0.6), 1), ((-0.5, 1), 1), ((-1, 1), 0), ((0, 1.5), None)][
+        rng.integers(5)
+    ]
+    anchor = rng.dirichlet(np.full(n, 8)) - (1 / n if budget == 0 else 0)
+    current = rng.dirichlet(np.ones(n)) * (budget != 0)
+    benchmark = rng.dirichlet(np.ones(n))
+
+    def slack():
+        return 1 + rng.uniform(1 - tightness, 0.3)
+
+    def level():
+        return float(rng.choice([0.6, 0.8, 0.9, 0.95]))
+
+    def cap(weights, blend):
+        value = sum(w * cvar_of(returns, weights, beta, p) for beta, w in blend.items())
+        return value + abs(value) * (slack() - 1)
+
+    one, two, tracked, blend = level(), level(), level(), {0.7: 0.4, 0.93: 0.6}
+    members = list(rng.choice(returns.columns, 2, replace=False))
+    held = anchor[returns.columns.get_indexer(members)].sum()
+    factors = rng.normal(0, 3, n)
+    menu = [
+        cv.MaxCVaR(cap(anchor, {one: 1}), one),
+        cv.MaxCVaR(cap(anchor, {two: 1}), two),
+        cv.MaxCVaR(cap(anchor, blend), blend),
+        cv.MaxTrackingCVaR(cap(anchor - benchmark, {tracked: 1}), tracked),
+        cv.Group("pair", members, held - (slack() - 1), held + 0.4 + tightness - 1),
+        cv.Linear("tilt", factors, upper=factors @ anchor + slack() - 1),
+        cv.MaxLeverage(np.abs(anchor).sum() * max(slack(), 0)),
+        cv.MaxTurnover(np.abs(anchor - current).sum() * max(slack(), 0)),
+        cv.MaxTrade(np.abs(anchor - current).max() * max(slack(), 0)),
+    ]
+    limits = [limit for limit in menu if rng.random() < 0.28]
+    if rng.random() < count_share:
+        limits.append(cv.MaxAssets(int(rng.integers(2, n))))
+    objectives = objectives or [cv.MinCVaR(), cv.MaxReturn(), cv.Utility(rng.uniform(0, 0.5))]
+    problem = cv.Problem(
+        objective=objectives[rng.integers(len(objectives))],
+        beta=level(),
+        min_return=scenarios.means @ anchor - (slack() - 1) * 1e-3 * unit
+        if rng.random() < 0.3
+        else None,
+        bounds=bounds,
+        budget=budget,
+        limits=limits,
+        current=current,
+        costs=cv.Costs(rng.uniform(0, 0.004, n) * unit, 10) if rng.random() < 0.3 else None,
+        benchmark=benchmark if rng.random() < 0.5 else returns @ benchmark,
+    )
+    return scenarios, problem
+
+
+def restated(scenarios, problem, risk_weight, return_weight, without=(), given_up=None):
+    """The least `risk_weight` * CVaR - `return_weight` * return; infinite if infeasible.
+
+    `without` has the paths of settings to ignore. With `given_up`, the risk is the worst loss
+    outside those scenarios.
+    """
+    counts = [
+        limit.count
+        for place, limit in enumerate(problem.limits)
+        if isinstance(limit, cv.MaxAssets) and ("limits", place, "count") not in without
+    ]
+    n = len(scenarios.assets)
+    return min(
+        _restated(scenarios, problem, risk_weight, return_weight, without, given_up, support)
+        for support in combinations(range(n), min([n, *counts]))
+    )
+
+
+def _restated(scenarios, problem, risk_weight, return_weight, without, given_up, support):
+    """Positions and trades are split into positive parts, which the library never does."""
+    unit = np.abs(scenarios.returns.to_numpy()).mean()
+    y, mu = scenarios.returns.to_numpy() / unit, scenarios.means / unit
+    q, n = y.shape
+    p = np.full(q, 1 / q) if scenarios.probabilities is None else scenarios.probabilities
+    width = 4 * n + 7 * (q + 2)
+    variables = iter(np.eye(width))
+    one = next(variables)
+    long, short, buy, sell = (np.array([next(variables) for _ in range(n)]) for _ in range(4))
+    x, at_most_zero, zero = long - short, [], []
+    zero += list(x - np.outer(problem.current, one) - buy + sell)
+    zero += [x[asset] for asset in range(n) if asset not in support]
+    rates = (
+        np.array(problem.costs.rate) / problem.costs.periods / unit
+        if problem.costs
+        else np.zeros(n)
+    )
+    cost = rates @ (buy + sell)
+    gain, losses = mu @ x - cost, -y @ x + cost
+
+    def cvar(losses, beta):
+        threshold = next(variables) - next(variables)
+        excess = np.array([next(variables) for _ in range(q)])
+        at_most_zero.extend(losses - threshold - excess)
+        return threshold + p @ excess / (1 - beta)
+
+    def require(path, rows, value, sign=1):
+        if value is not None and path not in without:
+            at_most_zero.extend(np.atleast_2d(sign * (rows - value * one)))
+
+    require(("bounds", 0), x, problem.bounds[0], -1)
+    require(("bounds", 1), x, problem.bounds[1])
+    for sign in (1, -1):
+        require(("budget",), x.sum(axis=0), problem.budget, sign)
+    require(("min_return",), gain * unit, problem.min_return, -1)
+    for place, limit in enumerate(problem.limits):
+        if isinstance(limit, cv.MaxCVaR):
+            own = losses
+            if isinstance(limit, cv.MaxTrackingCVaR):
+                given = problem.benchmark
+                index = (
+                    y @ given if isinstance(given, tuple) else np.array(list(given.values())) / unit
+                )
+                own = losses + np.outer(index, one)
+            blend = {limit.beta: 1} if isinstance(limit.beta, float) else limit.beta
+            risk = sum(weight * cvar(own, beta) for beta, weight in blend.items())
+            require(("limits", place, "cap"), risk, limit.cap / unit)
+        elif isinstance(limit, cv.Group | cv.Linear):
+            is_group = isinstance(limit, cv.Group)
+            row = (
+                scenarios.assets.isin(limit.assets) if is_group else np.array(limit.coefficients)
+            ) @ x
+            require(("limits", place, "lower"), row, limit.lower, -1)
+            require(("limits", place, "upper"), row, limit.upper)
+        elif not isinstance(limit, cv.MaxAssets):
+            sizes = {
+                cv.MaxLeverage: (long + short).sum(axis=0),
+                cv.MaxTurnover: (buy + sell).sum(axis=0),
+                cv.MaxTrade: buy + sell,
+            }
+            require(("limits", place, "cap"), sizes[type(limit)], limit.cap)
+    if given_up is None:
+        risk = cvar(losses, problem.beta)
+    else:
+        risk = next(variables) - next(variables)
+        at_most_zero.extend(np.delete(losses, given_up, axis=0) - risk)
+    rows = np.array([*at_most_zero, 0 * one])
+    rows /= np.maximum(np.abs(rows).max(axis=1, keepdims=True), 1e-300)
+    result = linprog(
+        risk_weight * risk - return_weight * gain,
+        rows,
+        np.zeros(len(rows)),
+        np.array(zero),
+        np.zeros(len(zero)),
+        bounds=[(1, 1)] + [(0, None)] * (width - 1),
+        options={"dual_feasibility_tolerance": 1e-10, "primal_feasibility_tolerance": 1e-10},
+    )
+    assert result.status in (0, 2), result.message
+    return np.inf if result.status else result.fun * unit
+
+
+def is_feasible(scenarios, problem, without=()):
+    return np.isfinite(restated(scenarios, problem, 0, 0, without))
+
+
+def assert_within_limits(scenarios, problem, portfolio):
+    """Every figure and every limit, from the weights alone."""
+    y, x, p = scenarios.returns.to_numpy(), portfolio.weights.to_numpy(), scenarios.probabilities
+    tiny, trades = 1e-7 * np.abs(y).mean(), np.abs(x - problem.current)
+    cost = np.array(problem.costs.rate) @ trades / problem.costs.periods if problem.costs else 0
+    assert abs(portfolio.cvar - cvar_of(y, x, problem.beta, p) - cost) < tiny
+    assert abs(portfolio.expected_return - scenarios.means @ x + cost) < tiny
+    assert abs(portfolio.contributions.sum() - portfolio.cvar) < tiny
+    assert problem.bounds[0] - 1e-8 <= x.min() <= x.max() <= problem.bounds[1] + 1e-8
+    assert problem.budget is None or abs(x.sum() - problem.budget) < 1e-7
+    assert problem.min_return is None or portfolio.expected_return > problem.min_return - tiny
+    for limit in problem.limits:
+        if isinstance(limit, cv.MaxCVaR):
+            given, own = problem.benchmark, (y @ x)[:, None] - cost
+            if isinstance(limit, cv.MaxTrackingCVaR):
+                own = (
+                    own
+                    - np.array(y @ given if isinstance(given, tuple) else [*given.values()])[
+                        :, None
+                    ]
+                )
+            blend = {limit.beta: 1} if isinstance(limit.beta, float) else limit.beta
+            assert (
+                sum(w * cvar_of(own, [1], beta, p) for beta, w in blend.items()) < limit.cap + tiny
+            )
+        elif isinstance(limit, cv.Group):
+            assert (
+                limit.lower - 1e-7
+                < portfolio.weights[list(limit.assets)].sum()
+                < limit.upper + 1e-7
+            )
+        elif isinstance(limit, cv.Linear):
+            assert x @ limit.coefficients < limit.upper + 1e-6
+        elif isinstance(limit, cv.MaxAssets):
+            assert np.count_nonzero(x) <= limit.count
+        else:
+            sizes = {
+                cv.MaxLeverage: np.abs(x).sum(),
+                cv.MaxTurnover: trades.sum(),
+                cv.MaxTrade: trades.max(),
+            }
+            assert sizes[type(limit)] < limit.cap + 1e-7
+
+
+def first_scenarios(scenarios, problem, count):
+    """The case cut down, so that every choice of tail can be tried."""
+    returns = scenarios.returns[:count]
+    benchmark = problem.benchmark
+    if not isinstance(benchmark, tuple):
+        benchmark = pd.Series(list(benchmark.values())[:count])
+    return cv.Scenarios(returns), replace(problem, benchmark=benchmark)

@@ -42,3 +42,8 @@ def number(value: float, digits: int = 4, rounding: Rounding = "nearest") -> str
 def percent(value: float, digits: int = 4, rounding: Rounding = "nearest") -> str:
     """0.025 as '2.5%'."""
     return f"{number(100 * value, digits, rounding)}%"
+
+
+def capitalised(text: str) -> str:
+    """Unlike `str.capitalize`, this leaves CVaR and tickers as they are."""
+    return text[:1].upper() + text[1:]

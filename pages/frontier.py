@@ -5,7 +5,7 @@ import streamlit as st
 from cvar_core.analysis.frontier import Frontier, Risk
 from cvar_core.charts.frontier import CURVES, frontier_chart, return_axis
 from cvar_core.charts.weights import weight_areas
-from cvar_core.errors import InfeasibleError
+from cvar_core.errors import CVaRError
 from cvar_core.model.objectives import MinCVaR, MinVariance
 from cvar_core.study import summary
 from cvar_core.ui import show, state
@@ -36,7 +36,7 @@ try:
         f"{summary.theory_gap_sentence(study, best.expected_return, against)} "
         "Hover over a point for its weights, and click to adopt it."
     )
-except InfeasibleError as error:
+except CVaRError as error:
     show.failure(error)
 
 

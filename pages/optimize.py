@@ -2,39 +2,76 @@
 
 import streamlit as st
 
+from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.charts.losses import loss_histogram
-from cvar_core.charts.weights import weight_bars
+from cvar_core.charts.weights import contribution_bars, weight_bars
 from cvar_core.study import summary
-from cvar_core.ui import show, state
+from cvar_core.ui import limits, pins, show, state
 from cvar_core.ui.glossary import HELP
 
 study = state.study()
 display = study.display
-with st.spinner("Solving"):
-    best = study.optimal()
 
-show.lead(summary.tail_sentence(best, display, summary.subject_of(study)))
-show.figures(best, display)
-show.remarks(study, best)
 
-left, right = st.columns([2, 3], gap="medium")
-with left:
-    show.heading("What to hold")
-    show.chart(weight_bars(best.weights, show.asset_colours(), display), "weights")
-with right:
-    show.heading("How the losses are spread", "The shaded tail begins at VaR, and averages CVaR.")
-    losses = study.position(best.weights).losses
-    show.chart(loss_histogram(losses, study.scenarios.probabilities, display), "histogram")
+def answer(best: Portfolio) -> None:
+    show.lead(summary.tail_sentence(best, display, summary.subject_of(study)))
+    show.figures(best, display)
+    show.remarks(study, best)
+    left, right = st.columns([2, 3], gap="medium")
+    with left:
+        show.heading("What to hold")
+        show.chart(weight_bars(best.weights, show.asset_colours(), display), "weights")
+    with right:
+        show.heading(
+            "How the losses are spread", "The shaded tail begins at VaR, and averages CVaR."
+        )
+        losses = study.position(best.weights).losses
+        show.chart(loss_histogram(losses, study.scenarios.probabilities, display), "histogram")
 
-rivals = summary.rivals(study, best)
-show.heading("How it compares", HELP["mean_variance"])
-show.table(summary.figures_table(rivals, display), "comparison")
 
-left, right = st.columns(2, gap="medium")
-with left:
-    show.heading("Weights")
-    show.table(summary.weights_table(rivals, display), "weights")
-with right:
-    show.heading(f"The worst {display.cases}")
-    show.table(summary.worst_table(study, best), "worst")
-show.caption(summary.proof_sentence(best))
+def comparison(best: Portfolio) -> None:
+    rivals = summary.rivals(study, best)
+    show.heading("Beside the alternatives", HELP["mean_variance"])
+    show.table(summary.figures_table(rivals, display), "comparison")
+    left, right = st.columns(2, gap="medium")
+    with left:
+        show.heading("Weights")
+        show.table(summary.weights_table(rivals, display), "weights")
+    with right:
+        show.heading(f"The worst {display.cases}")
+        show.table(summary.worst_table(study, best), "worst")
+
+
+def explanation(best: Portfolio) -> None:
+    left, right = st.columns(2, gap="medium")
+    with left:
+        show.heading("Where the CVaR comes from", HELP["contribution"])
+        show.chart(contribution_bars(summary.contributions(best), display), "contributions")
+        show.csv_button(summary.contributions_table(study, best), "contributions")
+    with right:
+        show.heading("What the limits cost", HELP["binding"])
+        sentences = [each.describe(display.units) for each in best.binding]
+        st.markdown("\n".join(f"- {show.literal(each)}" for each in sentences) or "No limit binds.")
+        if best.group_contributions:
+            show.heading("By group")
+            show.chart(
+                contribution_bars(summary.group_contributions(study, best), display), "groups"
+            )
+
+
+# The limits keep their place whether or not they can be met, so that a clash can be mended.
+top = st.container()
+limits.draw(study)
+best = None
+with top, show.guarded():
+    with st.spinner("Solving"):
+        best = study.optimal()
+    answer(best)
+if best:
+    show.tabs(
+        "optimize_tab",
+        {"Weights and comparison": comparison, "Why this portfolio": explanation},
+        best,
+    )
+    pins.button("Pin this portfolio", summary.pin_name(study), best.weights)
+    show.caption(summary.proof_sentence(best))

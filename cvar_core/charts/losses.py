@@ -1,14 +1,17 @@
 """Loss distributions. They are binned here, so a million scenarios send no more than ten."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
 
+from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.arrays import Floats
 from cvar_core.charts import style
 from cvar_core.charts.style import Figure, Spec
 from cvar_core.risk.tail import tail_of
 from cvar_core.study.display import Display
+from cvar_core.study.study import Study
 
 
 def bin_edges(losses: Floats, anchor: float, reach: float) -> Floats:
@@ -102,3 +105,29 @@ def loss_histogram(losses: Floats, probabilities: Floats | None, display: Displa
             marker_label(cvar, f"CVaR {display.loss(tail.cvar)}", style.CVAR, 1),
         ],
     )
+
+
+def overlaid_histograms(study: Study, portfolios: Mapping[str, Portfolio]) -> Figure:
+    """The losses of several portfolios on common bins, with each one's CVaR marked."""
+    display, probabilities = study.display, study.scenarios.probabilities
+    losses = {name: study.position(each.weights).losses for name, each in portfolios.items()}
+    widest = max(portfolios, key=lambda name: portfolios[name].volatility)
+    cvars = [each.cvar for each in portfolios.values()]
+    edges = bin_edges(losses[widest], min(cvars), max(cvars) + 0.3 * abs(max(cvars)))
+    traces, shapes = [], []
+    labels: list[Spec] = []
+    for name, colour in style.portfolio_colours(portfolios).items():
+        shares, cvar = binned(losses[name], probabilities, edges), portfolios[name].cvar
+        trace = bars(edges, shares, style.faded(colour, 0.55), display, style.label(name, 40))
+        if len(portfolios) > 2:
+            trace |= {"type": "scatter", "mode": "lines", "line": {"color": colour, "shape": "hvh"}}
+        traces.append(trace)
+        shapes.append(style.vertical_line(cvar * display.loss_factor, colour))
+        if len(portfolios) <= 2:
+            text, height = f"CVaR {display.loss(cvar)}", 0.98 - 0.11 * len(labels)
+            labels.append(marker_label(max(cvars) * display.loss_factor, text, colour, height))
+    x, y = loss_axes(display)
+    start, end, last = (value * display.loss_factor for value in (edges[0], edges[-1], max(cvars)))
+    x["range"] = [start, max(end, last + 0.3 * (last - start))]
+    layout = {"barmode": "overlay", "bargap": 0.04, "showlegend": True}
+    return style.figure(traces, x, y, 310, shapes=shapes, annotations=labels, **layout)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.charts import style
 from cvar_core.charts.style import Figure, Spec
 from cvar_core.study.display import Display
@@ -87,3 +88,48 @@ def weight_areas(
             )
     y_axis = style.axis("Position" if display.in_positions else "Weight", display.weight_sign)
     return style.figure(traces, x_axis, y_axis, 360, hovermode="x unified", showlegend=True)
+
+
+def _paired_bars(table: pd.DataFrame, colours: Mapping[str, str], x: Spec) -> Figure:
+    """A row of bars for each row of the table, the smallest rows added into one."""
+    shown = table.loc[largest(table.abs().max(axis=1), MOST_BARS)]
+    names, values = list(shown.index), shown.to_numpy()
+    if rest := len(table) - len(shown):
+        names.append(f"{rest:,} others")
+        values = np.vstack([values, table.drop(shown.index).sum()])
+    traces = [
+        {
+            "type": "bar",
+            "orientation": "h",
+            "name": style.label(title),
+            "x": column,
+            "y": list(range(len(names))),
+            "marker": {"color": colours[title]},
+            "customdata": [style.label(name, 80) for name in names],
+            "hovertemplate": "%{customdata}: %{x}",
+        }
+        for title, column in zip(table.columns, values.T, strict=True)
+    ]
+    y = style.named_axis(names, autorange="reversed")
+    height = min(110 + 34 * len(names), 400)
+    return style.figure(
+        traces, x | {"hoverformat": ",.2f"}, y, height, bargap=0.25, showlegend=True
+    )
+
+
+def contribution_bars(contributions: pd.DataFrame, display: Display) -> Figure:
+    """Each share of the CVaR beside its weight."""
+    weights, title = contributions.weight, "Weight"
+    if display.in_positions:
+        weights, title = weights / (weights.abs().sum() or 1), "Share of the positions shown"
+    table = pd.DataFrame({title: weights, "Share of CVaR": contributions.share}) * 100
+    return _paired_bars(
+        table, {title: style.BLUE, "Share of CVaR": style.CVAR}, style.axis("", "%")
+    )
+
+
+def compared_contributions(portfolios: Mapping[str, Portfolio], display: Display) -> Figure:
+    table = pd.DataFrame({name: each.contributions for name, each in portfolios.items()})
+    table = table[table.abs().max(axis=1) > 0].sort_values(table.columns[0], ascending=False)
+    x = style.axis(f"Contribution to the {display.risk_label('CVaR')}", display.loss_sign)
+    return _paired_bars(table * display.loss_factor, style.portfolio_colours(portfolios), x)

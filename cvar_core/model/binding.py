@@ -6,6 +6,8 @@ from cvar_core.model.objectives import Objective
 from cvar_core.model.setting import Setting, Unit, Units
 from cvar_core.text import number
 
+_COMMON_BOUNDS = [(field, side) for field in ("bounds", "default_bounds") for side in (0, 1)]
+
 
 @dataclass(frozen=True)
 class Binding:
@@ -43,6 +45,8 @@ class Binding:
         if self.objective.unit == "return" and units.periods_per_year:
             figure = f"yearly {figure}"
         amount = f"{number(abs(change), 2)}{' points' * (figure_noun == 'point')}"
+        if setting.path in _COMMON_BOUNDS:
+            noun += " on each asset"
         verb = "raises" if change > 0 else "lowers"
         return f"{subject}: one more {noun} {verb} the {figure} by {amount}."
 

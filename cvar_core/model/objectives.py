@@ -10,6 +10,7 @@ from cvar_core.model.setting import Unit
 from cvar_core.model.values import checked_number, checked_seconds, freeze
 
 
+@dataclass(frozen=True)
 class Objective(ABC):
     """Each objective is written as something to minimise."""
 

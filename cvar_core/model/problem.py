@@ -148,6 +148,12 @@ def common_bounds(problem: Problem) -> Pair:
 
 
 def with_common_bounds(problem: Problem, pair: Pair) -> Problem:
+    """A side of an asset's own pair that was the common one follows it."""
     if isinstance(problem.bounds, Mapping):
-        return replace(problem, default_bounds=pair)
+        old = problem.default_bounds
+        bounds: Any = {
+            name: tuple(pair[side] if own[side] == old[side] else own[side] for side in (0, 1))
+            for name, own in problem.bounds.items()
+        }
+        return replace(problem, bounds=bounds, default_bounds=pair)
     return replace(problem, bounds=pair)

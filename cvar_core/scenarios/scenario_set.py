@@ -1,5 +1,6 @@
 """The scenarios that a problem is solved over."""
 
+import copy
 from functools import cached_property
 from typing import TypeAlias
 
@@ -67,6 +68,12 @@ class Scenarios:
     def expected_returns(self) -> pd.Series:
         """The expected returns in force: those given, or else the scenarios' means."""
         return pd.Series(self.means, index=self.assets)
+
+    def expecting(self, expected_returns: ByAsset) -> "Scenarios":
+        """The same scenarios, not copied, with other expected returns."""
+        changed = copy.copy(self)
+        changed.means = by_asset(expected_returns, self.assets, "expected returns", default=None)
+        return changed
 
     def probability_of(self, scenarios: Indices) -> Floats:
         """The probabilities of the chosen scenarios, also when all are equal."""

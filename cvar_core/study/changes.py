@@ -1,17 +1,41 @@
-"""Changing a study's data, and what then becomes of its settings."""
+"""Changing a study's data, and what then becomes of its settings.
 
+Each change adds a remark for every setting that it could not keep.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
+import pandas as pd
+
+from cvar_core.data.files.holdings import Holdings
 from cvar_core.data.history import History
 from cvar_core.data.published import THREE_ASSET_MIN_RETURN
+from cvar_core.errors import ProblemError
+from cvar_core.model.limits import (
+    Group,
+    Limit,
+    Linear,
+    MaxCVaR,
+    MaxTrackingCVaR,
+    MaxTrade,
+    MaxTurnover,
+)
+from cvar_core.model.objectives import MaxRatio
 from cvar_core.model.problem import Problem
-from cvar_core.study.description import DataChoice, SampleSource, Source
+from cvar_core.model.values import FrozenMap
+from cvar_core.study.description import DataChoice, Pin, SampleSource, Source
+from cvar_core.study.holdings import is_cash
 from cvar_core.study.study import Study
+from cvar_core.text import list_names
+
+MOST_PINS = 5
 
 
 def with_data(study: Study, data: DataChoice, remarks: list[str]) -> Study:
     """Another choice of assets or dates from the same source."""
-    return replace(study, analysis=replace(study.analysis, data=data))
+    return _fitted(study.with_analysis(data=data), remarks)
 
 
 def with_source(
@@ -22,12 +46,119 @@ def with_source(
     remarks: list[str],
 ) -> Study:
     """New data. Settings carry over unless they were in the units of the old."""
-    problem = replace(study.problem, min_return=None)
-    if history.in_money != study.history.in_money:
-        problem = Problem(beta=problem.beta)
+    old, data = study.problem, DataChoice(source, assets)
+    changed = Study(replace(study.analysis, data=data, problem=Problem(beta=old.beta)), history)
+    same_period = changed.reading.frequency == study.reading.frequency
+    if history.in_money == study.history.in_money:
+        problem = replace(old, min_return=None)
+        if not same_period:
+            problem = _without_periods(problem, remarks)
+        changed = changed.with_problem(problem)
+        data = replace(data, cash_rate=study.analysis.data.cash_rate)
+    else:
+        if study.analysis.holdings or replace(old, min_return=None) != changed.problem:
+            remarks.append("The limits and holdings were cleared: the new data are in other units.")
+        changed = changed.with_analysis(holdings=FrozenMap({}))
+    if study.analysis.expected_returns and not same_period:
+        remarks.append("Your expected returns were cleared, as they were for another period.")
+        changed = changed.with_analysis(expected_returns=FrozenMap({}))
     if source == SampleSource("three_assets"):
-        problem = replace(problem, min_return=THREE_ASSET_MIN_RETURN)
-    elif study.problem.min_return is not None:
+        changed = changed.with_problem(replace(changed.problem, min_return=THREE_ASSET_MIN_RETURN))
+    elif old.min_return is not None:
         remarks.append("The minimum return was cleared, as it was set for the previous data.")
-    changed = Study(replace(study.analysis, problem=problem), history)
-    return with_data(changed, DataChoice(source, assets), remarks)
+    return with_data(changed, data, remarks)
+
+
+def with_added(study: Study, history: History, remarks: list[str]) -> Study:
+    """The same source with more columns, which are put to use."""
+    data = study.analysis.data
+    added = tuple(history.values.columns.difference(study.history.values.columns, sort=False))
+    data = replace(data, added=(*data.added, *added), assets=data.assets and (*data.assets, *added))
+    return with_data(replace(study, history=history), data, remarks)
+
+
+def with_weights(study: Study, weights: Mapping[str, float], remarks: list[str]) -> Study:
+    """New holdings, as shares of the portfolio's value or as positions."""
+    held = {name: float(weight) for name, weight in weights.items() if weight}
+    study, data = study.with_analysis(holdings=FrozenMap(held)), study.analysis.data
+    if any(map(is_cash, study.match.missing)) and data.cash_rate is None:
+        data = replace(data, cash_rate=0.0)
+    return with_data(study, data, remarks)
+
+
+def with_holdings(study: Study, holdings: Holdings, remarks: list[str]) -> Study:
+    if study.display.in_positions:
+        return with_weights(study, holdings.amounts.to_dict(), remarks)  # type: ignore[arg-type]
+    weights: Any = (holdings.weights if holdings.in_money else holdings.amounts).to_dict()
+    if holdings.in_money:
+        study = study.with_analysis(value=float(holdings.amounts.sum()))
+    return with_weights(study, weights, remarks)
+
+
+def with_pin(study: Study, name: str, weights: pd.Series) -> Study:
+    pins = study.analysis.pins
+    if len(pins) >= MOST_PINS:
+        raise ProblemError(f"At most {MOST_PINS} portfolios can be pinned. Remove one first.")
+    taken = {pin.name for pin in pins}
+    number = next(
+        n for n in range(1, MOST_PINS + 1) if not any(t.startswith(f"{n}. ") for t in taken)
+    )
+    pin = Pin(f"{number}. {name}", FrozenMap(weights[weights != 0].to_dict()))
+    return study.with_analysis(pins=(*pins, pin))
+
+
+def _without_periods(problem: Problem, remarks: list[str]) -> Problem:
+    limits = tuple(limit for limit in problem.limits if not isinstance(limit, MaxCVaR))
+    objective = MaxRatio() if isinstance(problem.objective, MaxRatio) else problem.objective
+    changed = replace(problem, limits=limits, objective=objective, costs=None)
+    if changed != problem:
+        remarks.append(
+            "CVaR caps, costs and the risk-free rate were cleared: they were for another period."
+        )
+    return changed
+
+
+def _fitted(study: Study, remarks: list[str]) -> Study:
+    """The study with the holdings matched anew, and no setting for an asset that is gone."""
+    problem, assets = study.problem, set(study.observed.assets)
+    gone: dict[str, None] = {}
+
+    def present(values: Any) -> Any:
+        gone.update(dict.fromkeys(name for name in values if name not in assets))
+        if isinstance(values, Mapping):
+            return FrozenMap({name: value for name, value in values.items() if name in assets})
+        return tuple(name for name in values if name in assets)
+
+    current, benchmark = study.match.weights, problem.benchmark
+    if isinstance(benchmark, Mapping) and len(present(benchmark)) < len(benchmark):
+        benchmark = None
+    limits: list[Limit] = []
+    for limit in problem.limits:
+        if isinstance(limit, Group):
+            members = present(limit.assets)
+            limits += [replace(limit, assets=members)] if members else []
+        elif isinstance(limit, Linear):
+            factors = present(limit.coefficients)
+            limits += [replace(limit, coefficients=factors)] if factors else []
+        elif isinstance(limit, MaxTrackingCVaR) and benchmark is None:
+            remarks.append("The tracking cap was removed, as its benchmark is not in the data.")
+        elif isinstance(limit, MaxTurnover | MaxTrade) and current is None:
+            remarks.append(
+                "A limit on trading was removed, as there are no holdings to trade from."
+            )
+        else:
+            limits.append(limit)
+    costs = problem.costs
+    if costs and current is None:
+        costs = None
+        remarks.append("The trading costs were removed, as there are no holdings to trade from.")
+    elif costs and isinstance(costs.rate, Mapping):
+        costs = replace(costs, rate=present(costs.rate))
+    bounds = present(problem.bounds) if isinstance(problem.bounds, Mapping) else problem.bounds
+    expected = present(study.analysis.expected_returns)
+    if gone:
+        remarks.append(f"Settings for {list_names(list(gone))} were removed with those assets.")
+    problem = replace(
+        problem, limits=limits, bounds=bounds, costs=costs, current=current, benchmark=benchmark
+    )
+    return study.with_analysis(problem=problem, expected_returns=expected)

@@ -78,6 +78,15 @@ class Display:
     def weight_sign(self) -> str:
         return "" if self.in_positions else "%"
 
+    @property
+    def loss_unit(self) -> str:
+        """For the end of an input's label."""
+        return "" if self.in_money else " (%)"
+
+    @property
+    def weight_unit(self) -> str:
+        return "" if self.in_positions else " (%)"
+
     def loss(self, value: float) -> str:
         if self.in_money:
             return self.money(value)
@@ -97,4 +106,5 @@ class Display:
 
     def worth(self, share: float) -> str:
         """A share of the portfolio's value, in money."""
-        return self.money(round(share * self.value, 2))
+        amount = share * self.value
+        return self.money(round(amount, 0 if abs(amount) >= 100 else 2))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,23 @@ from cvar_core.analysis.frontier import Frontier, Risk, efficient_frontier, high
 from cvar_core.analysis.optimize import solve
 from cvar_core.analysis.portfolio import Portfolio, portfolio_of
 from cvar_core.arrays import ByAsset, Floats, by_asset
+from cvar_core.data.files.holdings import CASH
 from cvar_core.data.history import History
 from cvar_core.data.reading import Reading
 from cvar_core.data.samples import SAMPLES
 from cvar_core.errors import CVaRError
+from cvar_core.model.costs import Costs
+from cvar_core.model.limits import MaxCVaR
 from cvar_core.model.market import Market
 from cvar_core.model.objectives import MinCVaR
 from cvar_core.model.position import Position
 from cvar_core.model.problem import Problem, market_of, rules_of, units_of, with_value
 from cvar_core.model.setting import Setting
 from cvar_core.progress import Progress, no_progress
-from cvar_core.scenarios.scenario_set import Scenarios, as_scenarios
+from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.study.description import Analysis, SampleSource
 from cvar_core.study.display import Display
+from cvar_core.study.holdings import Match, is_cash, match
 from cvar_core.study.memo import remembered
 
 Result = TypeVar("Result")
@@ -51,7 +55,7 @@ class Study:
 
     def remembered(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """A result that depends on these scenarios and on `key`."""
-        return remembered((self._data_key, key), compute)
+        return remembered((self._observed_key, self.analysis.expected_returns, key), compute)
 
     @cached_property
     def reading(self) -> Reading:
@@ -61,20 +65,68 @@ class Study:
         )
 
     @cached_property
+    def periods_per_year(self) -> float | None:
+        """Rows of data in a year."""
+        frequency = self.reading.frequency
+        if frequency is None:
+            return None
+        return self.analysis.data.periods_per_year or frequency.periods_per_year
+
+    @cached_property
+    def _cash_return(self) -> float | None:
+        rate = self.analysis.data.cash_rate
+        if rate is None or any(map(is_cash, self.reading.returns.columns)):
+            return None
+        return rate / (self.periods_per_year or 1)
+
+    @property
+    def _observed_key(self) -> Hashable:
+        return self._data_key, self._cash_return
+
+    @cached_property
     def observed(self) -> Scenarios:
-        """The data as they were read."""
-        return remembered((self._data_key, "observed"), lambda: as_scenarios(self.reading))
+        """The data as they were read, with cash if it has a rate."""
+
+        def build() -> Scenarios:
+            returns, cash = self.reading.returns, self._cash_return
+            if cash is not None:
+                returns = pd.concat([returns, pd.Series(cash, returns.index, name=CASH)], axis=1)
+            return Scenarios(returns, self.reading.probabilities)
+
+        return remembered((self._observed_key, "observed"), build)
 
     @cached_property
     def scenarios(self) -> Scenarios:
-        return self.observed
+        """What every page optimises over."""
+        scenarios, own = self.observed, self.analysis.expected_returns
+        return (
+            scenarios.expecting({**scenarios.expected_returns.to_dict(), **own})
+            if own
+            else scenarios
+        )
+
+    @cached_property
+    def match(self) -> Match:
+        return match(self.analysis.holdings, self.observed.assets, self.reading.in_money)
+
+    def current(self) -> Portfolio | None:
+        """What the user holds, if that is known."""
+        return None if self.problem.current is None else self.evaluated(self.problem.current)
+
+    def costs_at(self, rate: float) -> Costs:
+        """Spread over the time that is already set, or else over a year."""
+        costs = self.problem.costs
+        return Costs(rate, costs.periods if costs else self.display.periods_per_year or 1)
 
     def check(self) -> None:
         """Raise `CVaRError` if the settings do not fit the data. They may still be infeasible."""
         rules_of(self.problem, self.market)
 
+    def with_analysis(self, **fields: Any) -> "Study":
+        return replace(self, analysis=replace(self.analysis, **fields))
+
     def with_problem(self, problem: Problem) -> "Study":
-        return replace(self, analysis=replace(self.analysis, problem=problem))
+        return self.with_analysis(problem=problem)
 
     def with_setting(self, setting: Setting, value: float) -> "Study":
         return self.with_problem(with_value(self.problem, setting, value))
@@ -88,17 +140,14 @@ class Study:
         analysis, frequency = self.analysis, self.reading.frequency
         source = analysis.data.source
         period = SAMPLES[source.name].period if isinstance(source, SampleSource) else None
-        per_year = None
-        if frequency:
-            per_year = analysis.data.periods_per_year or frequency.periods_per_year
         return Display(
             beta=self.problem.beta,
             period=frequency.period if frequency else period,
-            periods_per_year=per_year,
+            periods_per_year=self.periods_per_year,
             is_history=frequency is not None,
             in_money=self.reading.in_money,
             in_positions=self.reading.in_money and units_of(self.problem, self.market).in_positions,
-            value=analysis.value,
+            value=analysis.value * (self.match.covered if self.match.weights else 1),
             currency=analysis.currency,
         )
 
@@ -116,7 +165,7 @@ class Study:
         return Position(self.market, by_asset(weights, self.scenarios.assets, "weights"))
 
     def evaluated(self, weights: ByAsset) -> Portfolio:
-        return portfolio_of(self.position(weights))
+        return portfolio_of(self.position(weights), self.problem.limits)
 
     def equal_weights(self) -> Portfolio:
         count = len(self.scenarios.assets)
@@ -145,7 +194,9 @@ class Study:
 
     def return_range(self) -> tuple[float, float]:
         """The lowest and the highest expected return worth asking for."""
-        problem, means = replace(self._open_problem, beta=0.95), self.scenarios.means
+        problem, means = self._open_problem, self.scenarios.means
+        if not any(isinstance(limit, MaxCVaR) for limit in problem.limits):
+            problem = replace(problem, beta=0.95)
 
         def highest() -> float:
             try:

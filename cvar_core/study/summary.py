@@ -14,10 +14,12 @@ from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.data.notes import row_label
 from cvar_core.data.reading import Reading
 from cvar_core.errors import CVaRError
+from cvar_core.model.limits import Group
 from cvar_core.model.objectives import MinCVaR, MinVariance
+from cvar_core.model.problem import common_bounds, rules_of
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
-from cvar_core.text import counted, percent
+from cvar_core.text import capitalised, counted, percent
 
 Style = Literal["percent", "money", "number", "count"]
 OPTIMAL, MEAN_VARIANCE, EQUAL, CURRENT = "Optimal", "Mean-variance", "Equal weights", "Current"
@@ -88,6 +90,7 @@ def figures_table(portfolios: Mapping[str, Portfolio], display: Display) -> Tabl
         display.risk_label("CVaR"): (of("cvar"), style),
     }
     if not display.in_money:
+        columns["VaR in money"] = (of("var") * display.value, "money")
         columns["CVaR in money"] = (of("cvar") * display.value, "money")
     columns[display.volatility_label] = (of("volatility"), style)
     columns["Assets held"] = ([len(held(each.weights)) for each in portfolios.values()], "count")
@@ -207,3 +210,61 @@ def subject_of(study: Study) -> str:
     """Names the objective, unless it is the usual one."""
     objective = study.problem.objective
     return "this portfolio" if objective == MinCVaR() else f"the portfolio of {objective.name}"
+
+
+def pin_name(study: Study) -> str:
+    problem, display = study.problem, study.display
+    name = f"{capitalised(problem.objective.name)}, β {percent(problem.beta, 6)}"
+    return name if problem.min_return is None else f"{name}, {display.expected(problem.min_return)}"
+
+
+def contributions(portfolio: Portfolio) -> pd.DataFrame:
+    """The weight and the part of the CVaR of each asset that has either."""
+    frame = pd.DataFrame({"weight": portfolio.weights, "cvar": portfolio.contributions})
+    frame = frame[(frame.weight.abs() > 1e-9) | (frame.cvar != 0)]
+    return _with_shares(frame, portfolio).rename_axis("Asset")
+
+
+def group_contributions(study: Study, portfolio: Portfolio) -> pd.DataFrame:
+    groups = {limit.name: limit for limit in study.problem.limits if isinstance(limit, Group)}
+    rows = {
+        name: (groups[name].members(study.market) @ portfolio.weights, part)
+        for name, part in portfolio.group_contributions.items()
+    }
+    return _with_shares(pd.DataFrame(rows.values(), list(rows), ["weight", "cvar"]), portfolio)
+
+
+def _with_shares(frame: pd.DataFrame, portfolio: Portfolio) -> pd.DataFrame:
+    share = frame.cvar / portfolio.cvar if portfolio.cvar else np.nan
+    return frame.assign(share=share).sort_values("weight", ascending=False, kind="stable")
+
+
+def contributions_table(study: Study, portfolio: Portfolio) -> Table:
+    groups = group_contributions(study, portfolio).add_prefix("Group: ", axis=0)
+    frame = contributions(portfolio)
+    frame = pd.concat([frame, groups]) if len(groups) else frame
+    return table_of(
+        frame.index.rename("Asset"),
+        {
+            "Weight": (frame.weight, weight_style(study.display)),
+            "Contribution to CVaR": (frame.cvar, loss_style(study.display)),
+            "Share of CVaR": (frame.share, "percent"),
+        },
+    )
+
+
+def folded_settings(study: Study) -> list[str]:
+    """The names of what is set out of sight, so that it is not forgotten."""
+    problem = study.problem
+    rules = rules_of(problem, study.market)
+    names = [rule.setting.name for rule in rules if rule.setting.path[0] == "limits"]
+    flags = {
+        problem.objective.name: problem.objective != MinCVaR(),
+        "bounds on single assets": isinstance(problem.bounds, Mapping),
+        "short selling": (common_bounds(problem)[0] or 0) < 0 or common_bounds(problem)[0] is None,
+        "no budget" if problem.budget is None else "another budget": problem.budget != 1,
+        "trading costs": problem.costs is not None,
+        "your expected returns": bool(study.analysis.expected_returns),
+        "cash as an asset": study.analysis.data.cash_rate is not None,
+    }
+    return [*(name for name, is_set in flags.items() if is_set), *names]

@@ -16,5 +16,10 @@ HELP = {
     ),
     "cvar": "Conditional value at risk, or expected shortfall: the average loss within the tail.",
     "volatility": "The standard deviation of the return. It counts gains as risk, too.",
+    "contribution": "An asset's average loss in the portfolio's tail. These add up to the CVaR.",
+    "binding": (
+        "A limit binds when the portfolio is right up against it. The rates come from the "
+        "solver's dual values, and hold for small changes. A point is one percentage point."
+    ),
     "mean_variance": "Markowitz's portfolio: the least volatility under the same limits.",
 }

@@ -1,16 +1,16 @@
 """Inputs that show the library's decimals in the reader's units."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
-from cvar_core.ui import state
-
-
-def shown(value: float | None, factor: float, digits: int = 11) -> float | None:
-    """Scaled, without the stray digits that multiplying leaves."""
-    return None if value is None else float(f"{value * factor:.{digits}g}")
+from cvar_core.errors import CVaRError
+from cvar_core.study.limit_tables import scaled, unscaled
+from cvar_core.study.study import Study
+from cvar_core.ui import show, state
 
 
 def scaled_input(
@@ -34,7 +34,55 @@ def scaled_input(
         widget,
         label,
         key,
-        shown(value, factor),
-        lambda new: on_change(shown(new, 1 / factor, digits=15)),
+        scaled(value, factor),
+        lambda new: on_change(unscaled(new, factor)),
         **options,
     )
+
+
+@dataclass
+class _Draft:
+    """An editor's own view: what it began with, what it last showed, and what that stood for."""
+
+    key: str
+    base: pd.DataFrame
+    shown: pd.DataFrame | None = None
+    meant: pd.DataFrame | None = None
+    error: str = ""
+
+
+def editor(
+    key: str,
+    frame: pd.DataFrame,
+    change: Callable[[Study, pd.DataFrame, list[str]], Study],
+    order: Callable[[pd.DataFrame], pd.DataFrame] = lambda frame: frame,
+    **options: Any,
+) -> None:
+    """An editable table of part of the study.
+
+    It keeps unfinished rows and its place while it is edited, and starts afresh only when the
+    study is changed from elsewhere.
+    """
+    drafts: dict[str, _Draft] = st.session_state.setdefault("drafts", {})
+    draft = drafts.get(key)
+    if (
+        draft is None
+        or draft.key not in st.session_state
+        or (draft.meant is not None and not frame.equals(draft.meant))
+    ):
+        st.session_state.editions = edition = st.session_state.get("editions", 0) + 1
+        draft = drafts[key] = _Draft(f"{key}_{edition}", order(frame))
+    draft.meant = frame
+    with st.container(key=f"editor_{key}"):
+        edited = st.data_editor(draft.base, key=draft.key, placeholder="", **options)
+    before, draft.shown = draft.shown, edited
+    if before is not None and not edited.equals(before):
+        try:
+            state.attempt(lambda old, remarks: change(old, edited, remarks))
+        except CVaRError as error:
+            draft.error = f"{error} Until then, this table's last valid state holds."
+        else:
+            draft.meant, draft.error = None, ""
+            st.rerun()
+    if draft.error:
+        st.error(show.literal(draft.error))

@@ -5,7 +5,7 @@ from streamlit.navigation.page import Page
 
 from cvar_core.locations import APP_ROOT
 
-_PAGES = {"optimize": "Optimize", "data": "Data", "frontier": "Frontier"}
+_PAGES = {"optimize": "Optimize", "data": "Data", "frontier": "Frontier", "what_if": "What-if"}
 
 
 def page(name: str) -> Page:

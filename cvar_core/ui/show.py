@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable, Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,11 +13,12 @@ from cvar_core.charts import style
 from cvar_core.data.notes import Doubt
 from cvar_core.errors import CVaRError, InfeasibleError
 from cvar_core.export.csv import to_csv
+from cvar_core.model.problem import rules_of
 from cvar_core.progress import Progress
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
 from cvar_core.study.summary import Table
-from cvar_core.text import counted
+from cvar_core.text import capitalised, counted
 from cvar_core.ui import state
 from cvar_core.ui.glossary import HELP
 from cvar_core.ui.navigation import page
@@ -71,19 +72,40 @@ def failure(error: CVaRError, key: str = "remedy") -> None:
     if clash is None:
         st.error(literal(error))
         return
-    units = state.study().display.units
+    study = state.study()
+    units = study.display.units
     st.error(literal(clash.describe(units)))
+    # A problem derived from the user's has settings that are not theirs to change.
+    own = [rule.setting for rule in rules_of(study.problem, study.market)]
     with st.container(horizontal=True):
-        for count, remedy in enumerate(clash.best_remedies[:6]):
+        for count, remedy in enumerate([r for r in clash.best_remedies if r.setting in own][:6]):
             text = remedy.describe(units)
             st.button(
-                literal(text[0].upper() + text[1:]),
+                literal(capitalised(text)),
                 key=f"{key}_{count}",
                 on_click=state.apply,
                 args=(
                     lambda old, _, remedy=remedy: old.with_setting(remedy.setting, remedy.value),
                 ),
             )
+
+
+@contextmanager
+def guarded(key: str = "remedy") -> Iterator[None]:
+    """Show an error in place, and go on with the rest of the page."""
+    try:
+        yield
+    except CVaRError as error:
+        failure(error, key)
+
+
+def tabs(key: str, parts: Mapping[str, Callable[..., None]], *arguments: Any) -> None:
+    """Only the open tab is computed."""
+    drawn = st.tabs(list(parts), key=key, on_change="rerun")
+    for tab, part in zip(drawn, parts.values(), strict=True):
+        if tab.open:
+            with tab, guarded(f"{key}_remedy"):
+                part(*arguments)
 
 
 def chart(figure: style.Figure, key: str, **options: Any) -> None:

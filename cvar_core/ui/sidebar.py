@@ -7,7 +7,8 @@ import streamlit as st
 from cvar_core.model.problem import common_bounds, with_common_bounds
 from cvar_core.solvers.methods import METHODS
 from cvar_core.study.study import Study
-from cvar_core.study.summary import describe_data
+from cvar_core.study.summary import describe_data, folded_settings
+from cvar_core.text import list_names
 from cvar_core.ui import show, state
 from cvar_core.ui.glossary import HELP
 from cvar_core.ui.inputs import scaled_input
@@ -34,6 +35,9 @@ def draw(study: Study) -> None:
             format="%.0f",
             help="Only turns percentages into money. It does not change the weights.",
         )
+    with st.container():
+        if folded := folded_settings(study):
+            show.caption(f"Also in force: {list_names(folded, 5)}.")
     with st.expander("More settings"):
         _rare_settings(study)
 
@@ -112,7 +116,7 @@ def _rare_settings(study: Study) -> None:
         lambda beta: state.set_problem(beta=beta),
     )
     scaled_input(
-        f"Exact minimum return {display.return_suffix}{' (%)' * (not display.in_money)}",
+        f"Exact minimum return {display.return_suffix}{display.loss_unit}",
         f"exact_return_{problem.min_return}",
         problem.min_return,
         display.return_factor,

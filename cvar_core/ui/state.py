@@ -45,7 +45,7 @@ def apply(change: Callable[[Study, list[str]], Study]) -> None:
 
 
 def set_analysis(**fields: Any) -> None:
-    apply(lambda old, _: replace(old, analysis=replace(old.analysis, **fields)))
+    apply(lambda old, _: old.with_analysis(**fields))
 
 
 def set_problem(**fields: Any) -> None:

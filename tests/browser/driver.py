@@ -77,3 +77,18 @@ def upload(page, name, text):
     file = {"name": name, "mimeType": "text/csv", "buffer": text.encode()}
     page.locator("[data-testid=stMain] input[type=file]").first.set_input_files(file)
     settle(page)
+
+
+def type_in_cell(page, editor, row, across, text):
+    """Tables are drawn on a canvas, so a cell is found by its place. No text only clicks it."""
+    table = page.locator(f".st-key-editor_{editor} .dvn-scroller")
+    table.hover()
+    page.wait_for_timeout(300)
+    table.click(position={"x": table.bounding_box()["width"] * across, "y": 52 + 35 * row})
+    settle(page)
+    if text is not None:
+        if not page.locator("#portal input, #portal textarea").count():
+            page.keyboard.press("Enter")
+        page.locator("#portal input, #portal textarea").fill(text)
+        page.keyboard.press("Enter")
+        settle(page)

@@ -11,8 +11,12 @@ class Visitor:
 
     def __init__(self):
         self.app = AppTest.from_file(str(ROUTER), default_timeout=120)
+        self.opened = {}
 
     def run(self):
+        # AppTest forgets which tab or section is open.
+        for key, value in self.opened.items():
+            self.app.session_state[key] = value
         self.app.run()
         assert not self.app.exception, self.app.exception[0].stack_trace
         return self
@@ -24,6 +28,14 @@ class Visitor:
     def set(self, kind, key, value):
         getattr(self.app, kind)(key=key).set_value(value)
         return self.run()
+
+    def tab(self, key, value):
+        self.opened[key] = value
+        return self.run()
+
+    def table(self, index_name):
+        """The last one, as tables to edit come first."""
+        return [e.value for e in self.app.dataframe if e.value.index.name == index_name][-1]
 
     def click(self, words):
         (button,) = (each for each in self.app.button if words in each.label)

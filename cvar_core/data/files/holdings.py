@@ -14,7 +14,7 @@ from cvar_core.data.files.holding_columns import Layout, header_layout, headless
 from cvar_core.data.files.numbers import decimal_marks, parse_numbers
 from cvar_core.data.files.options import DecimalMark, ReadOptions
 from cvar_core.data.files.patterns import is_missing, is_number
-from cvar_core.data.files.sources import Source, load_files
+from cvar_core.data.files.sources import File, Source, load_files
 from cvar_core.data.files.vocabulary import meaning_of, plain
 from cvar_core.data.notes import Doubt, prefixed, quoted
 from cvar_core.errors import DataError
@@ -59,7 +59,7 @@ class _Line:
 
 
 def read_holdings(
-    source: Source | Sequence[Source],
+    source: Source | Sequence[Source | File],
     *,
     prices: Mapping[str, float] | None = None,
     decimal: DecimalMark | None = None,

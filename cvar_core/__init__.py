@@ -1,8 +1,10 @@
 """Exact CVaR portfolio optimisation. These names are the public API."""
 
+from cvar_core.analysis.fit import check_fit
 from cvar_core.analysis.frontier import Frontier, efficient_frontier
 from cvar_core.analysis.optimize import optimize
 from cvar_core.analysis.portfolio import Portfolio, evaluate
+from cvar_core.analysis.replay import replay
 from cvar_core.data.files.holdings import Holdings, read_holdings
 from cvar_core.data.files.reader import read_returns
 from cvar_core.data.reading import Reading
@@ -38,7 +40,12 @@ from cvar_core.model.objectives import (
 )
 from cvar_core.model.problem import Problem
 from cvar_core.risk.tail import conditional_value_at_risk, value_at_risk
+from cvar_core.scenarios.moments import Moments
+from cvar_core.scenarios.scenario_model import ScenarioModel
 from cvar_core.scenarios.scenario_set import Scenarios
+from cvar_core.scenarios.shocks import Shock, add_shocks, conditional_returns
+from cvar_core.scenarios.simulation import simulate
+from cvar_core.scenarios.views import MeanView, Outperforms, VolatilityView, apply_views
 
 __version__ = "0.1.0"
 
@@ -59,18 +66,28 @@ __all__ = [
     "MaxTrackingCVaR",
     "MaxTrade",
     "MaxTurnover",
+    "MeanView",
     "MinCVaR",
     "MinVaR",
     "MinVariance",
+    "Moments",
+    "Outperforms",
     "Portfolio",
     "Problem",
     "ProblemError",
     "Reading",
     "RiskParity",
+    "ScenarioModel",
     "Scenarios",
+    "Shock",
     "SolverError",
     "UnboundedError",
     "Utility",
+    "VolatilityView",
+    "add_shocks",
+    "apply_views",
+    "check_fit",
+    "conditional_returns",
     "conditional_value_at_risk",
     "efficient_frontier",
     "evaluate",
@@ -79,5 +96,7 @@ __all__ = [
     "optimize",
     "read_holdings",
     "read_returns",
+    "replay",
+    "simulate",
     "value_at_risk",
 ]

@@ -30,7 +30,7 @@ def cvar_of(returns, weights, beta, probabilities=None):
 
 def least_cvar(returns, beta, probabilities=None, bounds=(0, 1), budget=1, min_return=None):
     """The optimal value by SciPy, or "infeasible" or "unbounded"."""
-    unit = np.abs(returns).mean() or 1
+    unit = np.abs(np.asarray(returns)).mean() or 1
     y = np.asarray(returns) / unit
     q, n = y.shape
     p = np.full(q, 1 / q) if probabilities is None else probabilities

@@ -16,9 +16,9 @@ from cvar_core.errors import InfeasibleError, ProblemError, SolverError, Unbound
 from cvar_core.model.market import Market
 from cvar_core.model.objectives import MaxReturn, MinCVaR, MinVariance, Objective
 from cvar_core.model.problem import Problem, checked_problem, market_of
-from cvar_core.model.values import checked_count, optional_number
 from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
+from cvar_core.values import checked_count, optional_number
 
 Risk = Literal["cvar", "variance"]
 _OBJECTIVES: dict[str, Objective] = {"cvar": MinCVaR(), "variance": MinVariance()}

@@ -19,7 +19,7 @@ def bin_edges(losses: Floats, anchor: float, reach: float) -> Floats:
     sample = losses[:: len(losses) // 50_000 + 1]
     low, high = np.quantile(sample, [0.001, 0.9995])
     low, high = min(low, anchor), max(high, reach, anchor)
-    count = int(np.clip(1.5 * np.sqrt(len(losses)), 12, 70))
+    count = int(np.clip(1.9 * np.sqrt(len(losses)), 12, 60))
     width = (high - low) / count
     if width <= 1e-9 * max(abs(high), abs(low)):
         width = abs(high) / 10 or 0.001

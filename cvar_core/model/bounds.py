@@ -10,7 +10,7 @@ from cvar_core.arrays import Indices, asset_positions
 from cvar_core.errors import ProblemError
 from cvar_core.model.rules import Rule, Weights
 from cvar_core.model.setting import Setting
-from cvar_core.model.values import FrozenMap, Pair, checked_pair
+from cvar_core.values import FrozenMap, Pair, checked_pair
 
 Bounds: TypeAlias = Pair | Mapping[Any, Pair] | Sequence[Pair]
 

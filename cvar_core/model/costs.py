@@ -9,7 +9,7 @@ import pandas as pd
 
 from cvar_core.arrays import ByAsset, Floats, by_asset
 from cvar_core.errors import ProblemError
-from cvar_core.model.values import checked_number, freeze, frozen_numbers
+from cvar_core.values import checked_number, freeze, frozen_numbers
 
 
 @dataclass(frozen=True)

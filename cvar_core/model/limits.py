@@ -14,7 +14,9 @@ from cvar_core.model.market import Market
 from cvar_core.model.position import Position
 from cvar_core.model.rules import AssetCount, Rule, WeightedSum
 from cvar_core.model.setting import Setting, Side, Unit
-from cvar_core.model.values import (
+from cvar_core.risk.tail import checked_beta
+from cvar_core.text import percent
+from cvar_core.values import (
     FrozenMap,
     checked_count,
     checked_number,
@@ -23,8 +25,6 @@ from cvar_core.model.values import (
     freeze,
     frozen_numbers,
 )
-from cvar_core.risk.tail import checked_beta
-from cvar_core.text import percent
 
 Path = tuple[Hashable, ...]
 

@@ -7,7 +7,7 @@ from typing import ClassVar
 from cvar_core.model.builder import NOTHING, Expression, FormBuilder
 from cvar_core.model.position import Position
 from cvar_core.model.setting import Unit
-from cvar_core.model.values import checked_number, checked_seconds, freeze
+from cvar_core.values import checked_number, checked_seconds, freeze
 
 
 @dataclass(frozen=True)

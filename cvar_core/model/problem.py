@@ -16,9 +16,9 @@ from cvar_core.model.market import Market
 from cvar_core.model.objectives import MinCVaR, Objective
 from cvar_core.model.rules import NetReturn, Rule, WeightedSum
 from cvar_core.model.setting import Setting, Units
-from cvar_core.model.values import Pair, checked_pair, freeze, frozen_numbers, optional_number
 from cvar_core.risk.tail import checked_beta
 from cvar_core.scenarios.scenario_set import Scenarios
+from cvar_core.values import Pair, checked_pair, freeze, frozen_numbers, optional_number
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -46,6 +46,7 @@ class Scenarios:
         if self.probabilities is not None:
             self.sample_means = self.store.mean(self.probabilities)
         self.means = self.sample_means
+        self.notes: tuple[str, ...] = ()
         if expected_returns is not None:
             self.means = by_asset(expected_returns, self.assets, "expected returns", default=None)
 
@@ -73,6 +74,20 @@ class Scenarios:
         """The same scenarios, not copied, with other expected returns."""
         changed = copy.copy(self)
         changed.means = by_asset(expected_returns, self.assets, "expected returns", default=None)
+        return changed
+
+    def reweighted(self, probabilities: ArrayLike) -> "Scenarios":
+        """The same scenarios, not copied, with other probabilities and the means that follow."""
+        changed = copy.copy(self)
+        vars(changed).pop("covariance", None)
+        changed.probabilities = checked_probabilities(probabilities, self.labels)
+        changed.means = changed.sample_means = self.store.mean(changed.probabilities)
+        return changed
+
+    def noting(self, *notes: str) -> "Scenarios":
+        """The same scenarios with more to say about how they were made."""
+        changed = copy.copy(self)
+        changed.notes = (*self.notes, *notes)
         return changed
 
     def probability_of(self, scenarios: Indices) -> Floats:
@@ -117,6 +132,15 @@ def as_scenarios(source: ScenarioSource) -> Scenarios:
     if isinstance(source, Reading):
         return Scenarios(source.returns, source.probabilities)
     return Scenarios(source)
+
+
+def spread(scenarios: Scenarios, count: int) -> Indices:
+    """Up to `count` scenarios evenly spaced in probability, to be taken as equally likely."""
+    count = min(count, len(scenarios))
+    quantiles = (np.arange(count) + 0.5) / count
+    if scenarios.probabilities is None:
+        return (quantiles * len(scenarios)).astype(np.intp)
+    return np.searchsorted(np.cumsum(scenarios.probabilities), quantiles)
 
 
 def _matrix_of(returns: "pd.DataFrame | ArrayLike") -> tuple[Floats, pd.Index, pd.Index]:

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvar_core.arrays import Floats, Indices, Mask
+from cvar_core.arrays import Floats, Mask
 from cvar_core.model.form import LinearForm, TailTerm
-from cvar_core.scenarios.scenario_set import Scenarios
+from cvar_core.scenarios.scenario_set import Scenarios, spread
 from cvar_core.solvers.active_set import solve_active_set
 from cvar_core.solvers.relaxation import Program
 
@@ -44,7 +44,7 @@ def guess_from(form: LinearForm, start: Floats) -> Guess:
 def least_variance_guess(form: LinearForm, size: float) -> Guess:
     """Roughly the least-variance portfolio under the limits that involve weights alone."""
     assets, scenarios = form.asset_count, form.scenarios
-    sample = scenarios.store.rows(_spread(scenarios, _COVARIANCE_ROWS))
+    sample = scenarios.store.rows(spread(scenarios, _COVARIANCE_ROWS))
     sample -= scenarios.sample_means
     hessian = sample.T @ sample
     hessian /= hessian.diagonal().mean() or 1.0
@@ -74,7 +74,7 @@ def least_variance_guess(form: LinearForm, size: float) -> Guess:
 
 def thinned(form: LinearForm, count: int) -> LinearForm:
     """The same problem on about `count` of its scenarios."""
-    chosen = _spread(form.scenarios, count)
+    chosen = spread(form.scenarios, count)
 
     def thin(term: TailTerm) -> TailTerm:
         if term.benchmark is None:
@@ -84,12 +84,3 @@ def thinned(form: LinearForm, count: int) -> LinearForm:
 
     scenarios = Scenarios(form.scenarios.store.rows(chosen))
     return replace(form, scenarios=scenarios, tails=tuple(map(thin, form.tails)))
-
-
-def _spread(scenarios: Scenarios, count: int) -> Indices:
-    """Up to `count` scenarios evenly spaced in probability, to be taken as equally likely."""
-    count = min(count, len(scenarios))
-    quantiles = (np.arange(count) + 0.5) / count
-    if scenarios.probabilities is None:
-        return (quantiles * len(scenarios)).astype(np.intp)
-    return np.searchsorted(np.cumsum(scenarios.probabilities), quantiles)

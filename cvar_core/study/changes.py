@@ -12,7 +12,7 @@ import pandas as pd
 from cvar_core.data.files.holdings import Holdings
 from cvar_core.data.history import History
 from cvar_core.data.published import THREE_ASSET_MIN_RETURN
-from cvar_core.errors import ProblemError
+from cvar_core.errors import CVaRError, ProblemError
 from cvar_core.model.limits import (
     Group,
     Limit,
@@ -24,11 +24,12 @@ from cvar_core.model.limits import (
 )
 from cvar_core.model.objectives import MaxRatio
 from cvar_core.model.problem import Problem
-from cvar_core.model.values import FrozenMap
+from cvar_core.scenarios.scenario_model import ScenarioModel
 from cvar_core.study.description import DataChoice, Pin, SampleSource, Source
 from cvar_core.study.holdings import is_cash
 from cvar_core.study.study import Study
 from cvar_core.text import list_names
+from cvar_core.values import FrozenMap
 
 MOST_PINS = 5
 
@@ -47,8 +48,15 @@ def with_source(
 ) -> Study:
     """New data. Settings carry over unless they were in the units of the old."""
     old, data = study.problem, DataChoice(source, assets)
-    changed = Study(replace(study.analysis, data=data, problem=Problem(beta=old.beta)), history)
+    plain = ScenarioModel(compound=not history.in_money)
+    changed = Study(
+        replace(study.analysis, data=data, model=plain, problem=Problem(beta=old.beta)), history
+    )
     same_period = changed.reading.frequency == study.reading.frequency
+    if same_period and history.in_money == study.history.in_money:
+        changed = changed.with_analysis(model=study.analysis.model)
+    elif not study.analysis.model.is_plain:
+        remarks.append("The scenarios are the data again: the model was set for another period.")
     if history.in_money == study.history.in_money:
         problem = replace(old, min_return=None)
         if not same_period:
@@ -156,9 +164,26 @@ def _fitted(study: Study, remarks: list[str]) -> Study:
         costs = replace(costs, rate=present(costs.rate))
     bounds = present(problem.bounds) if isinstance(problem.bounds, Mapping) else problem.bounds
     expected = present(study.analysis.expected_returns)
+    model = study.analysis.model
+    model = replace(
+        model,
+        views=[view for view in model.views if present(view.position) == view.position],
+        shocks=[shock for shock in model.shocks if present(shock.moves) == shock.moves],
+    )
+    if model.moments and not set(study.reading.returns.columns) <= set(model.moments.assets):
+        model = replace(model, moments=None)
+        remarks.append(
+            "Your means and covariances were cleared, as they lack some of these assets."
+        )
     if gone:
         remarks.append(f"Settings for {list_names(list(gone))} were removed with those assets.")
     problem = replace(
         problem, limits=limits, bounds=bounds, costs=costs, current=current, benchmark=benchmark
     )
-    return study.with_analysis(problem=problem, expected_returns=expected)
+    fitted = study.with_analysis(problem=problem, expected_returns=expected, model=model)
+    try:
+        fitted.built(model)
+    except CVaRError as error:
+        remarks.append(f"The scenarios are the data again, as the model does not fit them. {error}")
+        return fitted.with_analysis(model=ScenarioModel(compound=model.compound))
+    return fitted

@@ -10,8 +10,9 @@ from cvar_core.data.files.sources import File
 from cvar_core.data.samples import SAMPLES
 from cvar_core.data.tickers import Interval
 from cvar_core.model.problem import Problem
-from cvar_core.model.values import FrozenMap
+from cvar_core.scenarios.scenario_model import ScenarioModel
 from cvar_core.text import list_names
+from cvar_core.values import FrozenMap
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,7 @@ class Analysis:
     """
 
     data: DataChoice = field(default_factory=DataChoice)
+    model: ScenarioModel = field(default_factory=ScenarioModel)
     problem: Problem = field(default_factory=Problem)
     method: str = "auto"
     value: float = 1_000_000.0

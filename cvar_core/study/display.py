@@ -32,7 +32,8 @@ class Display:
     @property
     def span(self) -> str:
         """'1-day ', or nothing if the period is not known."""
-        return f"{self.horizon}-{self.period} " if self.period else ""
+        period = self.period or ("period" if self.horizon > 1 else None)
+        return f"{self.horizon}-{period} " if period else ""
 
     @property
     def cases(self) -> str:

@@ -10,10 +10,10 @@ import pandas as pd
 from cvar_core.errors import ProblemError
 from cvar_core.model.limits import Group, Limit, Linear, MaxCVaR, MaxTrackingCVaR
 from cvar_core.model.problem import Problem, common_bounds
-from cvar_core.model.values import FrozenMap
 from cvar_core.study.holdings import match
 from cvar_core.study.study import Study
 from cvar_core.text import list_names
+from cvar_core.values import FrozenMap
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _TERM = re.compile(rf"\s*(.+?)\s*[:=]\s*({_NUMBER})\s*(?:[;,]|$)")

@@ -41,6 +41,8 @@ def _bytes_in(value: Any) -> int:
         return 8 * int(value.size)
     if isinstance(value, tuple | list):
         return sum(map(_bytes_in, value))
+    if isinstance(value, dict):
+        return sum(map(_bytes_in, value.values()))
     if dataclasses.is_dataclass(value):
         return sum(_bytes_in(getattr(value, each.name)) for each in dataclasses.fields(value))
     return int(getattr(value, "nbytes", 0))

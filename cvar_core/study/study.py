@@ -25,7 +25,9 @@ from cvar_core.model.position import Position
 from cvar_core.model.problem import Problem, market_of, rules_of, units_of, with_value
 from cvar_core.model.setting import Setting
 from cvar_core.progress import Progress, no_progress
+from cvar_core.scenarios.scenario_model import ScenarioModel
 from cvar_core.scenarios.scenario_set import Scenarios
+from cvar_core.scenarios.simulation import DEFAULT_COUNT, HISTORIES, Size
 from cvar_core.study.description import Analysis, SampleSource
 from cvar_core.study.display import Display
 from cvar_core.study.holdings import Match, is_cash, match
@@ -33,6 +35,8 @@ from cvar_core.study.memo import remembered
 
 Result = TypeVar("Result")
 FRONTIER_POINTS = 30
+# Smaller than the library's, as one server holds everyone's.
+LARGEST_SIMULATION = Size(cells=25_000_000, draws=300_000_000)
 
 
 def sample_history(name: str) -> History:
@@ -55,7 +59,8 @@ class Study:
 
     def remembered(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """A result that depends on these scenarios and on `key`."""
-        return remembered((self._observed_key, self.analysis.expected_returns, key), compute)
+        own = self.analysis.expected_returns
+        return remembered((self._observed_key, self.analysis.model, own, key), compute)
 
     @cached_property
     def reading(self) -> Reading:
@@ -95,10 +100,21 @@ class Study:
 
         return remembered((self._observed_key, "observed"), build)
 
+    def built(self, model: ScenarioModel, progress: Progress = no_progress) -> Scenarios:
+        """The scenarios that a model makes of these data."""
+        if model.is_plain:
+            return self.observed
+        if model.model not in HISTORIES:
+            count = model.count or DEFAULT_COUNT
+            LARGEST_SIMULATION.check(model.model, count, len(self.observed.assets), model.horizon)
+        return remembered((self._observed_key, model), lambda: model.build(self.observed, progress))
+
     @cached_property
     def scenarios(self) -> Scenarios:
         """What every page optimises over."""
-        scenarios, own = self.observed, self.analysis.expected_returns
+        model = self.analysis.model
+        scenarios = self.built(model)
+        own = {name: mean * model.horizon for name, mean in self.analysis.expected_returns.items()}
         return (
             scenarios.expecting({**scenarios.expected_returns.to_dict(), **own})
             if own
@@ -138,13 +154,17 @@ class Study:
     @cached_property
     def display(self) -> Display:
         analysis, frequency = self.analysis, self.reading.frequency
-        source = analysis.data.source
+        source, model = analysis.data.source, analysis.model
         period = SAMPLES[source.name].period if isinstance(source, SampleSource) else None
         return Display(
             beta=self.problem.beta,
             period=frequency.period if frequency else period,
-            periods_per_year=self.periods_per_year,
-            is_history=frequency is not None,
+            horizon=model.horizon,
+            periods_per_year=self.periods_per_year and self.periods_per_year / model.horizon,
+            is_history=frequency is not None
+            and model.model in HISTORIES
+            and model.horizon == 1
+            and not model.shocks,
             in_money=self.reading.in_money,
             in_positions=self.reading.in_money and units_of(self.problem, self.market).in_positions,
             value=analysis.value * (self.match.covered if self.match.weights else 1),

@@ -5,7 +5,13 @@ from streamlit.navigation.page import Page
 
 from cvar_core.locations import APP_ROOT
 
-_PAGES = {"optimize": "Optimize", "data": "Data", "frontier": "Frontier", "what_if": "What-if"}
+_PAGES = {
+    "optimize": "Optimize",
+    "data": "Data",
+    "frontier": "Frontier",
+    "what_if": "What-if",
+    "scenarios": "Scenarios",
+}
 
 
 def page(name: str) -> Page:

@@ -6,6 +6,7 @@ import streamlit as st
 
 from cvar_core.model.problem import common_bounds, with_common_bounds
 from cvar_core.solvers.methods import METHODS
+from cvar_core.study.scenario_checks import describe_model
 from cvar_core.study.study import Study
 from cvar_core.study.summary import describe_data, folded_settings
 from cvar_core.text import list_names
@@ -18,7 +19,8 @@ _CURRENCIES = ("$", "€", "£", "¥", "₹", "CHF ", "")
 
 def draw(study: Study) -> None:
     show.heading(study.analysis.data.source.title)
-    show.caption(describe_data(study))
+    model = "" if study.analysis.model.is_plain else f". {describe_model(study)}"
+    show.caption(describe_data(study) + model)
     _beta_slider(study)
     _return_slider(study)
     _bound_input(study, "Largest weight", 1, "The most that any one asset may make up.")

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -30,7 +31,13 @@ def attempt(change: Callable[[Study, list[str]], Study]) -> None:
     """Make a change and keep it only if the result is usable. Raises `CVaRError` if not."""
     remarks: list[str] = []
     changed = change(study(), remarks)
-    changed.check()
+    # Only slow work shows a spinner, and drawing scenarios can be.
+    with (
+        st.spinner("Drawing scenarios")
+        if changed.analysis.model != study().analysis.model
+        else nullcontext()
+    ):
+        changed.check()
     st.session_state.study = changed
     for remark in remarks:
         tell(remark)

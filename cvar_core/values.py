@@ -1,4 +1,4 @@
-"""Checks and frozen containers for the numbers in a problem."""
+"""Checks and frozen containers for the numbers that callers choose."""
 
 import math
 from collections.abc import Hashable, Iterator, Mapping

@@ -1,0 +1,71 @@
+"""Fitting Student's t by maximum likelihood, with the ECME method of Liu and Rubin (1995)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cvar_core.arrays import Floats
+from cvar_core.scenarios.moments import square_root
+from cvar_core.scenarios.scenario_set import Scenarios, spread
+
+# At 2 or below there is no variance; at 200 the distribution is as good as normal.
+FEWEST_DEGREES, MOST_DEGREES = 2.1, 200.0
+_MOST_ROWS = 20_000
+
+
+@dataclass(frozen=True)
+class StudentFit:
+    degrees: float
+    location: Floats
+    scatter: Floats
+
+
+def fit_student(points: Floats, probabilities: Floats) -> StudentFit:
+    """`points` has a row per observation, and a covariance that is not singular."""
+    from scipy.optimize import minimize_scalar
+
+    size, weights, degrees = points.shape[1], probabilities, 0.0
+    for _ in range(200):
+        location = weights @ points / weights.sum()
+        centred = points - location
+        # Dividing by the sum of the weights has the same fixed point, and reaches it sooner.
+        scatter = (centred.T * weights) @ centred / weights.sum()
+        # Mostly repeated values would otherwise shrink the scatter to nothing.
+        scatter.flat[:: size + 1] += 1e-9 * points.var(axis=0)
+        distances = ((centred @ np.linalg.inv(scatter)) * centred).sum(axis=1)
+
+        def misfit(log_degrees: float, distances: Floats = distances) -> float:
+            nu = math.exp(log_degrees)
+            constant = math.lgamma((nu + size) / 2) - math.lgamma(nu / 2) - size / 2 * log_degrees
+            return float((nu + size) / 2 * (probabilities @ np.log1p(distances / nu)) - constant)
+
+        ends = (math.log(FEWEST_DEGREES), math.log(MOST_DEGREES))
+        before, degrees = (
+            weights,
+            math.exp(minimize_scalar(misfit, bounds=ends, method="bounded").x),
+        )
+        weights = probabilities * (degrees + size) / (degrees + distances)
+        if np.abs(weights - before).sum() < 1e-5:
+            break
+    return StudentFit(degrees, location, scatter)
+
+
+def fitted_degrees(scenarios: Scenarios) -> float:
+    chosen = np.arange(len(scenarios))
+    probabilities = scenarios.probability_of(chosen)
+    if chosen.size > _MOST_ROWS:
+        chosen = spread(scenarios, _MOST_ROWS)
+        probabilities = np.full(chosen.size, 1 / chosen.size)
+    centred = scenarios.store.rows(chosen) - scenarios.sample_means
+    root = square_root(scenarios.covariance)
+    if not len(root):
+        return MOST_DEGREES
+    if chosen.size >= 10 * len(root):
+        return fit_student(centred @ np.linalg.pinv(root), probabilities).degrees
+    # With few dates per asset every row is equally far out, so single assets must show the tails.
+    scales = np.sqrt((root**2).sum(axis=0))
+    pooled = centred[:, scales > 0] / scales[scales > 0]
+    pooled = pooled[:, :: pooled.size // (10 * _MOST_ROWS) + 1]
+    shares = np.repeat(probabilities, pooled.shape[1]) / pooled.shape[1]
+    return fit_student(pooled.reshape(-1, 1), shares).degrees

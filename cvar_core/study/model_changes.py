@@ -1,0 +1,85 @@
+"""Changing a study's scenario model, and what then becomes of its settings."""
+
+from dataclasses import replace
+from typing import Any
+
+from cvar_core.data.history import History
+from cvar_core.model.limits import MaxCVaR
+from cvar_core.model.objectives import MaxRatio
+from cvar_core.scenarios.moments import Moments
+from cvar_core.scenarios.simulation import DISTRIBUTIONS, HISTORIES, OPTION_MODELS, simulate
+from cvar_core.study.changes import with_source
+from cvar_core.study.description import FileSource
+from cvar_core.study.study import Study
+from cvar_core.text import counted
+
+_STAND_IN_ROWS = 4096
+_STATED_DEGREES = 5.0
+
+
+def horizons(study: Study) -> dict[int, str]:
+    """The usual horizons for these data, in periods, with their names."""
+    period, per_year = study.display.period or "period", study.periods_per_year
+    counts = {1, study.analysis.model.horizon, *([10] if period in ("day", "period") else [])}
+    spans = {}
+    if per_year and period != "period":
+        for name, share in (("a month", 1 / 12), ("a quarter", 1 / 4), ("a year", 1)):
+            if round(per_year * share) > 1:
+                spans[round(per_year * share)] = (
+                    f"{name} ({counted(round(per_year * share), period)})"
+                )
+    return dict(sorted(({count: counted(count, period) for count in counts} | spans).items()))
+
+
+def with_model(study: Study, remarks: list[str], **fields: Any) -> Study:
+    old = study.analysis.model
+    model = old.over(fields.pop("horizon", old.horizon))
+    kind = fields.get("model", old.model)
+    dropped: dict[str, Any] = {
+        name: False if name == "sobol" else None
+        for name, kinds in OPTION_MODELS.items()
+        if kind not in kinds
+    }
+    if kind != old.model:
+        dropped["half_life"] = None
+        if (kind in HISTORIES) != (old.model in HISTORIES) or kind == "filtered":
+            dropped["count"] = None
+        if kind not in DISTRIBUTIONS and old.moments:
+            dropped["moments"] = None
+            remarks.append("Your means and covariances were cleared: this model uses the data.")
+    model = replace(model, **(dropped | fields))
+    if model.moments and kind == "student_t" and model.degrees_of_freedom is None:
+        model = replace(model, degrees_of_freedom=_STATED_DEGREES)
+        remarks.append("Stated moments say nothing of tails, so the degrees of freedom are now 5.")
+    ratio, problem = model.horizon / old.horizon, study.problem
+    if ratio != 1:
+        # Returns are typed per year, and keep that value. Tail risk cannot be rescaled.
+        objective, costs = problem.objective, problem.costs
+        problem = replace(
+            problem,
+            min_return=problem.min_return and problem.min_return * ratio,
+            objective=MaxRatio(objective.risk_free * ratio)
+            if isinstance(objective, MaxRatio)
+            else objective,
+            costs=costs and replace(costs, periods=costs.periods / ratio),
+        )
+        if model.shocks or any(isinstance(limit, MaxCVaR) for limit in problem.limits):
+            remarks.append(
+                "CVaR caps and shocks keep their size, and now apply to the new horizon."
+            )
+    return study.with_analysis(model=model, problem=problem)
+
+
+def with_moments(study: Study, name: str, moments: Moments, remarks: list[str]) -> Study:
+    """Moments for the assets in use; or for others, which then become the assets."""
+    kind = study.analysis.model.model
+    if set(moments.assets) != set(study.reading.returns.columns):
+        note = (
+            f"There is no history: these are {_STAND_IN_ROWS:,} normal draws from the "
+            "stated moments."
+        )
+        draws = simulate(moments, "normal", _STAND_IN_ROWS, sobol=True).returns
+        history = History(draws, notes=(note,), is_vetted=True)
+        study = with_source(study, FileSource((name,)), history, None, remarks)
+        remarks.append(f"The assets are now those in {name}, which have no history.")
+    return with_model(study, remarks, model=kind, moments=moments)

@@ -1,0 +1,210 @@
+"""What if the future is not the past?"""
+
+from contextlib import suppress
+
+import pandas as pd
+import streamlit as st
+from streamlit import column_config as column
+
+from cvar_core.analysis.portfolio import Portfolio
+from cvar_core.analysis.replay import crises_within
+from cvar_core.charts import fit as charts
+from cvar_core.errors import CVaRError
+from cvar_core.scenarios.shocks import Shock
+from cvar_core.study import scenario_checks as checks
+from cvar_core.study import summary, view_table
+from cvar_core.study.limit_tables import scaled, unscaled
+from cvar_core.study.study import Study
+from cvar_core.text import percent
+from cvar_core.ui import scenario_model, show, state
+from cvar_core.ui.inputs import editor
+
+study = state.study()
+display, model = study.display, study.analysis.model
+assets = list(study.scenarios.assets)
+
+
+def portfolios() -> dict[str, Portfolio]:
+    current = study.current()
+    return {summary.OPTIMAL: study.optimal(), **({summary.CURRENT: current} if current else {})}
+
+
+def fit() -> None:
+    choices = portfolios()
+    name = summary.OPTIMAL
+    if len(choices) > 1:
+        name = state.local(
+            st.segmented_control, "Portfolio", "fitted", name, options=list(choices), required=True
+        )
+    with st.spinner("Fitting"):
+        check = checks.fit_check(study, choices[name])
+    show.heading(checks.verdict(study, check))
+    show.table(checks.methods_table(check, display), "methods")
+    simulated = checks.MODEL_NAMES[checks.simulated_model(study).model]
+    show.caption(
+        f"Normal and Student's t are fitted to the portfolio's own history. Simulated is the model "
+        f"of all assets together: {simulated}. {checks.shape_sentence(check)}"
+    )
+    left, right = st.columns(2, gap="medium")
+    with left:
+        show.heading("VaR at each level")
+        show.chart(charts.level_curves(check, "VaR", display), "var_curves")
+        show.heading("Fitted densities")
+        show.chart(
+            charts.densities(check, display, st.session_state.get("log_density", False)),
+            "densities",
+        )
+        st.toggle("Log scale, to see the tails", key="log_density")
+    with right:
+        show.heading("CVaR at each level")
+        show.chart(charts.level_curves(check, "CVaR", display), "cvar_curves")
+        show.heading(
+            "Q-Q plot", "Points above the line on the right are losses the model understates."
+        )
+        show.chart(charts.quantile_plot(check, display), "quantiles")
+
+
+def crises() -> None:
+    dates = study.observed.labels
+    if not isinstance(dates, pd.DatetimeIndex):
+        st.info(
+            "These scenarios have no dates, so there is nothing to replay. Type a shock instead."
+        )
+        return
+    known, other = crises_within(dates), "Another window"
+    first, last = dates[0].date(), dates[-1].date()
+    with st.container(horizontal=True):
+        usual = (
+            "2008, after Lehman" if "2008, after Lehman" in known else next(reversed(known), other)
+        )
+        name = state.local(
+            st.selectbox, "Crisis", "crisis", usual, options=[*known, other], width=260
+        )
+        days = {"min_value": first, "max_value": last, "format": "YYYY-MM-DD", "width": 160}
+        window = known.get(name) or (
+            state.local(
+                st.date_input, "From", "replay_start", dates[-min(len(dates), 60)].date(), **days
+            ),
+            state.local(st.date_input, "To", "replay_end", last, **days),
+        )
+    found = checks.replays(study, {**portfolios(), summary.EQUAL: study.equal_weights()}, window)
+    show.caption(
+        f"Bought just before {window[0]} and held to {window[1]}. The optimal portfolio was chosen "
+        "knowing this stretch, so it does better here than it would have at the time."
+    )
+    show.table(checks.replay_table(found, display), "replay")
+    show.chart(charts.replay_chart(found, display), "replay")
+
+
+def shocks() -> None:
+    kept = st.session_state.setdefault("kept", {})
+    moves = {name: move for name, move in kept.get("shock", {}).items() if name in assets}
+
+    def remember(old: Study, table: pd.DataFrame, _: list[str]) -> Study:
+        typed = table["move"].dropna().items()
+        kept["shock"] = {name: unscaled(move, display.loss_factor) for name, move in typed}
+        return old
+
+    left, right = st.columns([1, 2], gap="medium")
+    with left:
+        typed = [scaled(moves.get(name), display.loss_factor) for name in assets]
+        editor(
+            "shock",
+            pd.DataFrame({"move": typed}, pd.Index(assets, name="Asset"), dtype=float),
+            remember,
+            disabled=["_index"],
+            column_config={"move": column.NumberColumn(f"Move{display.loss_unit}")},
+            height=35 * min(len(assets), 9) + 38,
+        )
+    with right, show.guarded("shock_remedy"):
+        if moves:
+            shock_outcome(moves)
+        else:
+            st.info(
+                "Type a move, such as -20, beside an asset or two. The others follow by "
+                "their conditional expectation."
+            )
+    for shock in model.shocks:
+        st.button(
+            show.literal(
+                f"Remove the scenario “{shock.name}”, of probability {percent(shock.probability)}"
+            ),
+            on_click=scenario_model.set_model,
+            kwargs={"shocks": [other for other in model.shocks if other is not shock]},
+        )
+
+
+def shock_outcome(moves: dict[str, float]) -> None:
+    returns = checks.shocked_returns(study, moves)
+    show.heading(checks.shock_sentence(returns, portfolios(), display))
+    show.chart(charts.shock_bars(returns, moves, display), "shock")
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        chance = state.local(
+            st.number_input,
+            "Probability (%)",
+            "chance",
+            1.0,
+            min_value=0.0,
+            max_value=99.0,
+            step=0.5,
+            format="%g",
+            width=160,
+        )
+        names = (f"Shock {count}" for count in range(1, len(model.shocks) + 2))
+        name = next(each for each in names if each not in [shock.name for shock in model.shocks])
+        added = [*model.shocks, Shock(name, moves, chance / 100)]
+        st.button(
+            "Add it as a scenario", on_click=scenario_model.set_model, kwargs={"shocks": added}
+        )
+
+
+def views() -> None:
+    show.caption(
+        f"Means and leads are {display.return_suffix}, and volatilities are "
+        f"{display.span.strip() or 'per scenario'}. The scenarios stay as they are, and their "
+        "probabilities change as little as possible to meet your views."
+    )
+    editor(
+        "views",
+        view_table.views_table(study),
+        lambda old, table, _: view_table.with_views(old, table),
+        num_rows="dynamic",
+        hide_index=True,
+        column_config={
+            "asset": column.SelectboxColumn("Asset", options=assets, default=assets[0]),
+            "subject": column.SelectboxColumn(
+                "Its", options=list(view_table.SUBJECTS), default="mean return"
+            ),
+            "other": column.SelectboxColumn("Over which asset", options=assets),
+            "relation": column.SelectboxColumn(
+                "Relation", options=list(view_table.RELATIONS), default="is"
+            ),
+            "value": column.NumberColumn(f"Value{display.loss_unit}"),
+        },
+    )
+    if model.views:
+        st.metric(
+            "Effective number of scenarios",
+            f"{checks.effective_scenarios(study.scenarios):,} of {len(study.scenarios):,}",
+            help="How many equally likely scenarios would hold as much. Strong views leave few.",
+        )
+        show.table(view_table.outcomes_table(study), "views")
+
+
+sentence = f"{checks.describe_model(study)}."
+with suppress(CVaRError):
+    sentence += (
+        f" The optimal portfolio's {display.risk_label('CVaR')} is "
+        f"{display.loss(study.optimal().cvar)}."
+    )
+show.lead(sentence)
+scenario_model.draw(study)
+show.tabs(
+    "scenario_tab",
+    {
+        "Is the model any good?": fit,
+        "Replay a crisis": crises,
+        "Type a shock": shocks,
+        "Views": views,
+    },
+)

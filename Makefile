@@ -31,11 +31,11 @@ $(BIN)/python:
 	$(BIN)/pip install --quiet -c constraints.txt -e .
 	touch $@
 
-.venv/.dev: $(PINS) requirements-dev.txt | $(BIN)/python
+.venv/.dev: $(PINS) requirements-dev.txt requirements-cluster.txt | $(BIN)/python
 	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
 	touch $@ .venv/.run
 
 .venv-bench/.ready: $(PINS) benchmarks/requirements.txt
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/pip install --quiet -c constraints.txt -r requirements.txt -r benchmarks/requirements.txt
+	.venv-bench/bin/pip install --quiet -c constraints.txt -e '.[cluster]' -r benchmarks/requirements.txt
 	touch $@

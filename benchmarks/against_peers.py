@@ -1,5 +1,6 @@
 """The whole public call beside the other libraries, with the answers compared."""
 
+import statistics
 from dataclasses import replace
 
 import numpy as np
@@ -42,15 +43,23 @@ def _shortfall(task: Task, theirs: object, our_weights: object) -> float:
     return float(max(gaps, key=abs))
 
 
+def _likely_fastest(task: Task) -> str:
+    """It runs first, so that the others can be stopped sooner."""
+    if task.points:
+        return "fortitudo.tech"
+    return "cvxpy with HiGHS" if task.returns.shape[1] >= 100 else "Riskfolio-Lib"
+
+
 def compare(report: Report, name: str, task: Task, target: float) -> float:
     """The fastest exact peer's time over ours."""
     warm_up = replace(task, returns=factor_returns(200, 8), cap=task.cap and 1.0)
     mine = timed_apart(ours, warm_up, task, 600)
     assert isinstance(mine, Timing), mine
     exact: dict[str, float] = {}
-    for peer, work in PEERS.items():
+    for peer in sorted(PEERS, key=lambda name: name != _likely_fastest(task)):
+        work = PEERS[peer]
         # A peer far behind the fastest one cannot change the ratio.
-        limit = max(3 * min(exact.values(), default=100), 10)
+        limit = max(1.5 * min(exact.values(), default=100), 4)
         outcome = timed_apart(work, warm_up, task, limit)
         if isinstance(outcome, Timing):
             gap = _shortfall(task, outcome.result, mine.result)
@@ -69,9 +78,25 @@ def compare(report: Report, name: str, task: Task, target: float) -> float:
 
 
 def least_cvar(report: Report) -> None:
-    for size in SIZES:
-        compare(report, "least CVaR, {:,} x {}".format(*size), Task(returns_of(*size)), 20)
+    ratios = [
+        compare(report, "least CVaR, {:,} x {}".format(*size), Task(returns_of(*size)), 40)
+        for size in SIZES
+    ]
+    report.figure("least CVaR, geometric mean", statistics.geometric_mean(ratios), least=70)
 
 
 def frontier(report: Report) -> None:
-    compare(report, "50-point frontier, 8,312 x 20", Task(returns_of(8312, 20), points=50), 50)
+    compare(report, "50-point frontier, 8,312 x 20", Task(returns_of(8312, 20), points=50), 100)
+
+
+def capped(report: Report) -> None:
+    for size in ((8312, 20), (2500, 100), (100_000, 20)):
+        returns = returns_of(*size)
+        task = Task(returns, cap=1.3 * cv.optimize(returns).cvar)
+        compare(report, "most return under a cap, {:,} x {}".format(*size), task, 25)
+
+
+def long_short(report: Report) -> None:
+    for size in ((2500, 100), (2500, 500)):
+        task = Task(returns_of(*size), bounds=(-0.2, 0.2))
+        compare(report, "long-short, {:,} x {}".format(*size), task, 10)

@@ -1,15 +1,17 @@
 """The same task put to each library through its own public interface, at its own defaults."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+import cvqp
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 import riskfolio
 from fortitudo.tech import MeanCVaR
 from pypfopt import EfficientCVaR
+from scipy import sparse
 from skfolio import RiskMeasure
 from skfolio.optimization import MeanRisk, ObjectiveFunction
 
@@ -30,6 +32,8 @@ class Task:
 
 def ours(task: Task) -> Any:
     problem = cv.Problem(beta=BETA, bounds=task.bounds)
+    if task.cap:
+        problem = replace(problem, objective=cv.MaxReturn(), limits=[cv.MaxCVaR(task.cap)])
     if task.points:
         return cv.efficient_frontier(task.returns, problem, task.points).weights
     return cv.optimize(task.returns, problem).weights
@@ -105,10 +109,21 @@ def cvxpy_highs(task: Task) -> Any:
     return found
 
 
+def cvqp_admm(task: Task) -> Any:
+    if not task.cap:
+        raise NotImplementedError
+    returns = task.returns.to_numpy()
+    count = returns.shape[1]
+    rows = sparse.csc_matrix(np.vstack([np.ones(count), np.eye(count)]))
+    lower, upper = (np.append(1.0, np.full(count, end)) for end in task.bounds)
+    return cvqp.solve(None, -returns.mean(axis=0), -returns, rows, lower, upper, BETA, task.cap).x
+
+
 PEERS: dict[str, Callable[[Task], Any]] = {
     "skfolio": skfolio,
     "Riskfolio-Lib": riskfolio_lib,
     "PyPortfolioOpt": pyportfolioopt,
     "fortitudo.tech": fortitudo,
     "cvxpy with HiGHS": cvxpy_highs,
+    "CVQP": cvqp_admm,
 }

@@ -7,7 +7,13 @@ from importlib import import_module, metadata
 
 from benchmarks.timing import Report
 
-SUITES = {"least_cvar": "against_peers", "frontier": "against_peers", "reading": "reading"}
+_MODULES = {
+    "against_peers": ("least_cvar", "frontier", "capped", "long_short"),
+    "against_lp": ("reinsurance", "limits", "unkind", "simulation"),
+    "reading": ("reading",),
+    "scale": ("machine", "factor_form", "cluster", "npy", "parquet"),
+}
+SUITES = {suite: module for module, suites in _MODULES.items() for suite in suites}
 _PACKAGES = (
     "numpy", "pandas", "highspy", "cvxpy", "clarabel", "skfolio", "riskfolio-lib",
     "pyportfolioopt", "fortitudo.tech", "cvqp",

@@ -66,6 +66,11 @@ class Report:
     def __init__(self) -> None:
         self.misses: list[str] = []
 
+    def same(self, name: str, ours: float, theirs: float, within: float = 1e-6) -> None:
+        if not abs(ours - theirs) <= within * abs(theirs):
+            print(f"MISS {name}: the answers differ, {ours} against {theirs}")
+            self.misses.append(f"{name}: answers")
+
     def figure(
         self, name: str, value: float, least: float = -1e300, most: float = 1e300, detail: str = ""
     ) -> None:

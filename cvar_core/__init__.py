@@ -40,6 +40,7 @@ from cvar_core.model.objectives import (
 )
 from cvar_core.model.problem import Problem
 from cvar_core.risk.tail import conditional_value_at_risk, value_at_risk
+from cvar_core.scenarios.large import factor_scenarios, open_scenarios
 from cvar_core.scenarios.moments import Moments
 from cvar_core.scenarios.scenario_model import ScenarioModel
 from cvar_core.scenarios.scenario_set import Scenarios
@@ -91,8 +92,10 @@ __all__ = [
     "conditional_value_at_risk",
     "efficient_frontier",
     "evaluate",
+    "factor_scenarios",
     "fetch_returns",
     "load_sample",
+    "open_scenarios",
     "optimize",
     "read_holdings",
     "read_returns",

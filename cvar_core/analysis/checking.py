@@ -11,6 +11,7 @@ from cvar_core.errors import SolverError
 from cvar_core.model.binding import Binding
 from cvar_core.model.problem import Problem
 from cvar_core.model.rules import Rule, Weights
+from cvar_core.solvers.methods import Method
 from cvar_core.text import percent
 
 LARGEST_GAP = 1e-7
@@ -19,12 +20,12 @@ SLACK_RETURN_NOTE = (
 )
 
 
-def checked_portfolio(problem: Problem, answer: Answer, method: str) -> Portfolio:
+def checked_portfolio(problem: Problem, answer: Answer, method: Method, began: float) -> Portfolio:
     position, notes, binding = answer.position, [], []
     for rule in answer.rows:
         excess = rule.excess(position)
         if not excess <= 1:
-            raise unproven(f"breaks the {rule.setting.name}", method)
+            notes.append(_tolerated(rule, answer, method))
         if excess >= -1:
             binding.append(Binding(rule.setting, _price(problem, answer, rule), problem.objective))
         elif rule.setting.path == ("min_return",):
@@ -32,19 +33,34 @@ def checked_portfolio(problem: Problem, answer: Answer, method: str) -> Portfoli
     gap = _gap(problem, answer)
     if gap is not None and not gap <= LARGEST_GAP:
         if answer.solution.is_finished:
-            raise unproven(f"is only proven to within {gap:.1e} of the optimum", method)
+            raise unproven(f"is only proven to within {gap:.1e} of the optimum", method.used)
         notes.append(
             "The search stopped before it could prove this portfolio the best. Another may be "
-            f"better by up to {percent(gap, 2, 'up')}; a longer time limit may find it."
+            f"better by up to {percent(gap, 2, 'up')}."
         )
     portfolio = portfolio_of(position, problem.limits)
     return replace(
         portfolio,
         gap=gap,
-        method=method,
+        method=method.used,
+        history=tuple(each._replace(clock=each.clock - began) for each in answer.solution.history),
         iterations=answer.solution.iterations,
         binding=tuple(binding),
         notes=(*notes, *portfolio.notes),
+    )
+
+
+def _tolerated(rule: Rule, answer: Answer, method: Method) -> str:
+    """A note on a cap that is over by no more than the caller allowed. Anything else is refused."""
+    setting = rule.setting
+    over = float(np.max(rule.quantity.measure(answer.position))) - setting.value
+    if setting.unit != "loss" or not over <= 1.01 * method.tolerance * abs(setting.value):
+        if method.used == "cutting_plane" and not answer.solution.is_finished:
+            raise SolverError(f"The cutting planes did not reach the {setting.name}. Use 'auto'.")
+        raise unproven(f"breaks the {setting.name}", method.used)
+    return (
+        f"The {setting.name} is exceeded by {percent(over / abs(setting.value), 2, 'up')} of "
+        "itself, within the tolerance."
     )
 
 

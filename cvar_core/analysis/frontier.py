@@ -18,6 +18,7 @@ from cvar_core.model.objectives import MaxReturn, MinCVaR, MinVariance, Objectiv
 from cvar_core.model.problem import Problem, checked_problem, market_of
 from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
+from cvar_core.solvers.methods import Method
 from cvar_core.values import checked_count, optional_number
 
 Risk = Literal["cvar", "variance"]
@@ -80,7 +81,8 @@ def efficient_frontier(
     points = checked_count(points, "points", least=2)
     problem = replace(problem, objective=_OBJECTIVES[risk])
     market = market_of(problem, as_scenarios(scenarios))
-    safest = solve(problem, market, method)
+    solver = Method(method)
+    safest = solve(problem, market, solver)
     highest = _top_return(problem, market, optional_number(max_return, "max_return"))
     if highest - safest.expected_return <= 1e-10 * market.typical_entry:
         return Frontier((safest,))
@@ -90,14 +92,14 @@ def efficient_frontier(
         progress(len(found) / points)
         # Weights move in nearly straight lines along a frontier.
         start = 2 * path[-1] - path[-2]
-        point = _point(problem, market, method, start, target, highest - safest.expected_return)
+        point = _point(problem, market, solver, start, target, highest - safest.expected_return)
         found.append(replace(point, notes=tuple(n for n in point.notes if n != SLACK_RETURN_NOTE)))
         path.append(point.weights.to_numpy())
     return Frontier(tuple(found))
 
 
 def _point(
-    problem: Problem, market: Market, method: str, start: Floats, target: float, span: float
+    problem: Problem, market: Market, method: Method, start: Floats, target: float, span: float
 ) -> Portfolio:
     # At the top only one portfolio may be left, and rounding can put it just out of reach.
     for step_back in (0.0, 1e-9, 1e-7):

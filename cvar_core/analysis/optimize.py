@@ -1,5 +1,6 @@
 """Solve a problem, and check the answer before anyone sees it."""
 
+import time
 from functools import partial
 
 from cvar_core.analysis.checking import checked_portfolio
@@ -8,24 +9,32 @@ from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.analysis.solving import Answer, solve_rules
 from cvar_core.analysis.special import best_ratio, risk_parity
 from cvar_core.arrays import Floats
-from cvar_core.errors import InfeasibleError, UnboundedError
+from cvar_core.errors import InfeasibleError, ProblemError, UnboundedError
 from cvar_core.model.builder import FormBuilder
+from cvar_core.model.form import Solver
 from cvar_core.model.market import Market
 from cvar_core.model.objectives import MaxRatio, MinVaR, RiskParity
 from cvar_core.model.problem import Problem, checked_problem, market_of, rules_of
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
-from cvar_core.solvers.methods import chosen_method, solver_for
+from cvar_core.solvers.methods import Method
 
 
 def optimize(
-    scenarios: ScenarioSource, problem: Problem | None = None, method: str = "auto"
+    scenarios: ScenarioSource,
+    problem: Problem | None = None,
+    method: str = "auto",
+    *,
+    tolerance: float | None = None,
 ) -> Portfolio:
     """The best portfolio for `problem`, by default the long-only one of least 95% CVaR.
 
     Args:
         scenarios: Scenarios by assets, as a DataFrame, a 2-D array or `Scenarios`.
         problem: The objective and the limits.
-        method: "auto" for the fastest exact method, "working_set", or the plain "lp".
+        method: "auto" for the fastest exact method; "working_set"; the plain "lp";
+            "cutting_plane"; or "variable_metric" or "bfgs", which are for small problems.
+        tolerance: For "cutting_plane": δ, the share by which a CVaR may exceed its cap or its
+            least value. By default the answer is exact.
 
     Raises:
         DataError: The scenarios cannot be used.
@@ -35,13 +44,13 @@ def optimize(
         SolverError: The answer could not be proven.
     """
     problem = checked_problem(problem)
-    return solve(problem, market_of(problem, as_scenarios(scenarios)), method)
+    return solve(problem, market_of(problem, as_scenarios(scenarios)), Method(method, tolerance))
 
 
 def solve(
     problem: Problem,
     market: Market,
-    method: str = "auto",
+    method: Method | None = None,
     start: Floats | None = None,
     explain: bool = True,
 ) -> Portfolio:
@@ -49,11 +58,11 @@ def solve(
 
     `start` is a nearby answer's weights. Without `explain`, `InfeasibleError` is raised bare.
     """
-    chosen = chosen_method(method)
+    method, began = method or Method(), time.perf_counter()
     if isinstance(problem.objective, RiskParity):
-        return risk_parity(problem, market, method)
+        return risk_parity(problem, market, method.name)
     try:
-        answer = _answer(problem, market, chosen, start)
+        answer = _answer(problem, market, method, start)
     except InfeasibleError as error:
         if error.args or not explain:
             raise
@@ -66,18 +75,21 @@ def solve(
             "some mix of positions keeps improving it however large it grows. "
             "Put bounds on the weights, or cap the leverage."
         ) from None
-    return checked_portfolio(problem, answer, chosen)
+    return checked_portfolio(problem, answer, method, began)
 
 
-def _answer(problem: Problem, market: Market, method: str, start: Floats | None) -> Answer:
+def _answer(problem: Problem, market: Market, method: Method, start: Floats | None) -> Answer:
     objective, rules = problem.objective, rules_of(problem, market)
     if isinstance(objective, MaxRatio):
         return best_ratio(problem, market, rules, method)
-    solver = solver_for(method)
+    solver: Solver = method
     if isinstance(objective, MinVaR):
         from cvar_core.solvers.least_var import solve_least_var
 
-        # The search is the same for every method, and its many steps want the fast one.
-        solver = partial(solve_least_var, solver_for("working_set"), objective.time_limit)
+        if method.name not in ("auto", "working_set", "lp"):
+            raise ProblemError(f"Method '{method.name}' cannot take least VaR. Use 'auto'.")
+        # The search is the same for these three, and its many steps want the fast one.
+        solver = partial(solve_least_var, Method(), objective.time_limit)
+        method.used = "mixed_integer"
     builder = FormBuilder(market)
     return solve_rules(builder, rules, objective.express(builder), solver, start)

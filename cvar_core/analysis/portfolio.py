@@ -8,6 +8,7 @@ import pandas as pd
 
 from cvar_core.arrays import ByAsset, by_asset
 from cvar_core.model.binding import Binding
+from cvar_core.model.form import Iterate
 from cvar_core.model.limits import Group, Limit
 from cvar_core.model.market import Market
 from cvar_core.model.position import Position
@@ -32,6 +33,7 @@ class Portfolio:
         gap: The proven relative distance from the optimum, or None if nothing is proven.
         method: The method that found the weights, or None if they were given.
         iterations: The method's own count of its steps.
+        history: Its progress: the time, the weights and the bound after each iteration.
         notes: What the reader should know, in plain sentences.
     """
 
@@ -47,6 +49,7 @@ class Portfolio:
     gap: float | None = None
     method: str | None = None
     iterations: int = 0
+    history: tuple[Iterate, ...] = field(default=(), repr=False)
     notes: tuple[str, ...] = ()
 
 
@@ -60,13 +63,17 @@ def portfolio_of(
     parts = position.contributions(split or tail) + 0.0
     groups = (limit for limit in limits if isinstance(limit, Group))
     return Portfolio(
-        weights=pd.Series(position.weights + 0.0, index=market.scenarios.assets, name="weight"),
+        weights=pd.Series(
+            position.weights + 0.0, index=market.scenarios.assets, name="weight", copy=False
+        ),
         beta=market.beta,
         var=tail.var,
         cvar=tail.cvar,
         expected_return=position.expected_return,
         volatility=math.sqrt(position.variance),
-        contributions=pd.Series(parts, index=market.scenarios.assets, name="contribution"),
+        contributions=pd.Series(
+            parts, index=market.scenarios.assets, name="contribution", copy=False
+        ),
         group_contributions={each.name: float(each.members(market) @ parts) for each in groups},
         notes=(note,) if note else (),
     )

@@ -8,7 +8,7 @@ from cvar_core.model.builder import Expression, FormBuilder
 from cvar_core.model.form import Solution, Solver
 from cvar_core.model.position import Position
 from cvar_core.model.rules import Rule
-from cvar_core.solvers.methods import solver_for
+from cvar_core.solvers.methods import Method
 
 
 @dataclass(frozen=True)
@@ -29,5 +29,5 @@ def solve_rules(
 ) -> Answer:
     """Write the rules into the builder and minimise the objective."""
     rows = {rule: rule.write(builder) for rule in rules}
-    solution = (solver or solver_for("working_set"))(builder.form(objective), start)
+    solution = (solver or Method())(builder.form(objective), start)
     return Answer(solution, Position(builder.market, solution.values[: builder.asset_count]), rows)

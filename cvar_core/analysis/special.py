@@ -15,7 +15,7 @@ from cvar_core.model.objectives import MaxRatio, MaxReturn, MinCVaR
 from cvar_core.model.position import Position
 from cvar_core.model.problem import Problem, rules_of, units_of
 from cvar_core.model.rules import Rule
-from cvar_core.solvers.methods import solver_for
+from cvar_core.solvers.methods import Method
 from cvar_core.text import list_names
 
 
@@ -24,11 +24,11 @@ def _solve_plainly(problem: Problem, market: Market, rules: list[Rule]) -> Posit
     return solve_rules(builder, rules, problem.objective.express(builder)).position
 
 
-def best_ratio(problem: Problem, market: Market, rules: list[Rule], method: str) -> Answer:
+def best_ratio(problem: Problem, market: Market, rules: list[Rule], method: Method) -> Answer:
     objective, builder = problem.objective, FormBuilder(market)
     assert isinstance(objective, MaxRatio)
     try:
-        answer = solve_rules(builder, rules, objective.express(builder), solver_for(method))
+        answer = solve_rules(builder, rules, objective.express(builder), method)
     except (InfeasibleError, UnboundedError) as error:
         raise _why_no_ratio(problem, market, rules, error) from None
     if answer.position.tail(market.beta).cvar <= 1e-9 * answer.position.typical_loss:

@@ -15,7 +15,7 @@ from cvar_core.study.display import Display
 
 _COLOURS = {
     fit.HISTORICAL: style.GREY,
-    fit.NORMAL: "#7766CC",
+    fit.NORMAL: "#AA3377",
     fit.STUDENT: "#44BB99",
     fit.SIMULATED: style.BLUE,
 }
@@ -27,7 +27,7 @@ def _rivals(check: fit.FitCheck) -> list[str]:
 
 def level_curves(check: fit.FitCheck, measure: str, display: Display) -> Figure:
     """`measure` is "VaR" or "CVaR"."""
-    levels = 1 - np.geomspace(0.2, min(0.001, 1 - display.beta), 60)
+    levels = 1 - np.geomspace(0.2, min(0.0009, 1 - display.beta), 60)
     # On a log scale of the tail's share, the levels that matter are not squeezed to one edge.
     x, ticks = -np.log10(1 - levels), np.array([0.8, 0.9, 0.95, 0.99, 0.999])
     traces = [

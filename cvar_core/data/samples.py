@@ -7,6 +7,7 @@ import pandas as pd
 
 from cvar_core.data.history import History
 from cvar_core.data.reading import Reading
+from cvar_core.data.reinsurance import reinsurance_factors
 from cvar_core.errors import DataError
 from cvar_core.locations import APP_ROOT
 from cvar_core.text import list_names
@@ -51,15 +52,27 @@ def _three_assets() -> History:
     return History(_table("three_assets", dated=False), notes=(note,), is_vetted=True)
 
 
+def _reinsurance() -> History:
+    note = (
+        "A made-up book of 200 reinsurance contracts: yearly profit and loss in 10,000 scenarios, "
+        "drawn with seed 0 as in Hofmann's case study of cutting planes."
+    )
+    factors, loadings = reinsurance_factors(10_000, 200)
+    names = [f"Contract {number}" for number in range(1, 201)]
+    table = pd.DataFrame(factors @ loadings, pd.RangeIndex(1, 10_001, name="Scenario"), names)
+    return History(table, notes=(note,), in_money=True)
+
+
 SAMPLES = {
     "us_stocks": Sample("20 US stocks, daily", _us_stocks),
     "us_industries": Sample("12 US industries, monthly", _us_industries),
     "three_assets": Sample("Three-asset textbook example", _three_assets, period="month"),
+    "reinsurance": Sample("Reinsurance book, profit and loss", _reinsurance, period="year"),
 }
 
 
 def load_sample(name: str) -> Reading:
-    """A bundled data set: "us_stocks", "us_industries" or "three_assets". Needs no network."""
+    """A bundled sample: "us_stocks", "us_industries", "three_assets" or "reinsurance"."""
     if name not in SAMPLES:
         raise DataError(f"There is no sample {name!r}. Use one of {list_names(list(SAMPLES))}.")
     return SAMPLES[name].load().reading()

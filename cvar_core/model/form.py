@@ -131,11 +131,18 @@ class LinearForm:
 
 
 class Iterate(NamedTuple):
-    """Where a method stood at `clock`, a reading of `time.perf_counter`."""
+    """Where a method stood after an iteration.
+
+    Attributes:
+        clock: In seconds. A portfolio's history counts from the start of the solve.
+        bound: The least that the minimised objective can be, if the method knows.
+        risk: For cutting planes, the true value of the risk that is capped or minimised.
+    """
 
     clock: float
     weights: Floats
     bound: float | None
+    risk: float | None
 
 
 @dataclass(frozen=True)

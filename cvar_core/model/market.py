@@ -1,9 +1,6 @@
 """The scenarios together with a problem's other inputs, all in the scenarios' order."""
 
 from dataclasses import dataclass
-from functools import cached_property
-
-import numpy as np
 
 from cvar_core.arrays import Floats
 from cvar_core.errors import ProblemError
@@ -20,12 +17,9 @@ class Market:
     cost_rates: Floats | None = None
     benchmark: Floats | None = None
 
-    @cached_property
+    @property
     def typical_entry(self) -> float:
-        """The usual size of one asset's return, from a few rows."""
-        count = len(self.scenarios)
-        rows = self.scenarios.store.rows(np.arange(0, count, max(count // 32, 1)))
-        return float(np.abs(rows).mean()) or 1.0
+        return self.scenarios.typical_entry
 
     def current_weights(self) -> Floats:
         if self.current is None:

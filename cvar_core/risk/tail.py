@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from cvar_core.arrays import Floats, Indices, finite_vector
 from cvar_core.errors import ProblemError
 from cvar_core.scenarios.probabilities import checked_probabilities
+from cvar_core.scenarios.store import largest
 from cvar_core.text import number, percent
 
 # 1 - 0.9 is just under 0.1, yet ten of a hundred scenarios must fill that tail.
@@ -53,10 +54,10 @@ def worst_first(
     mass = 1 - beta + _MASS_ROUNDING
     if probabilities is None:
         place = min(int(mass * losses.size), losses.size - 1)
-        return _largest(losses, place + 1 + beyond), place
+        return largest(losses, place + 1 + beyond), place
     count = 2 * int(mass * losses.size) + beyond + 16
     while True:
-        order = _largest(losses, count)
+        order = largest(losses, count)
         order = order[probabilities[order] > 0]
         # Extended precision keeps a million small probabilities from drifting past the mass.
         filled = np.cumsum(probabilities[order], dtype=np.longdouble)
@@ -65,13 +66,6 @@ def worst_first(
             place = min(place, order.size - 1)
             return order[: place + 1 + beyond], place
         count *= 4
-
-
-def _largest(losses: Floats, count: int) -> Indices:
-    if count >= losses.size:
-        return np.argsort(losses)[::-1]
-    top = np.argpartition(losses, -count)[-count:]
-    return top[np.argsort(losses[top])[::-1]]
 
 
 def tail_of(losses: Floats, probabilities: Floats | None, beta: float) -> Tail:

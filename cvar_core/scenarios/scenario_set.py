@@ -2,7 +2,7 @@
 
 import copy
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,12 @@ from numpy.typing import ArrayLike
 from cvar_core.arrays import ByAsset, Floats, Indices, by_asset
 from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError
+from cvar_core.scenarios.cluster import ClusterStore
 from cvar_core.scenarios.probabilities import checked_probabilities
 from cvar_core.scenarios.store import MemoryStore, Store
 from cvar_core.text import list_names
 
-_BLOCK_CELLS = 1 << 21
+_MOST_CELLS_AT_ONCE = 100_000_000
 
 
 class Scenarios:
@@ -23,7 +24,8 @@ class Scenarios:
 
     Args:
         returns: Scenarios by assets: simple decimal returns, or profit and loss per unit held.
-            The columns of a plain array are named 0, 1, 2 and so on. It is not copied.
+            The columns of a plain array are named 0, 1, 2 and so on. It is not copied, and
+            float32 stays float32. A Dask array stays on its workers.
         probabilities: One per scenario, summing to one. By default all are equally likely.
         expected_returns: One per asset and period, used in place of the scenarios' own means.
             The scenarios, and so VaR and CVaR, are not shifted to match.
@@ -31,12 +33,11 @@ class Scenarios:
 
     def __init__(
         self,
-        returns: "pd.DataFrame | ArrayLike",
+        returns: "pd.DataFrame | ArrayLike | Store",
         probabilities: ArrayLike | None = None,
         expected_returns: "ByAsset | None" = None,
     ) -> None:
-        self._values, self.labels, self.assets = _matrix_of(returns)
-        self.store: Store = MemoryStore(self._values)
+        self.store, self.labels, self.assets = _store_of(returns)
         self.probabilities = checked_probabilities(probabilities, self.labels)
         with np.errstate(all="ignore"):
             self.sample_means = self.store.mean(None)
@@ -58,12 +59,31 @@ class Scenarios:
 
     @property
     def nbytes(self) -> int:
-        return int(self._values.nbytes)
+        return self.store.nbytes
 
     @property
     def returns(self) -> pd.DataFrame:
         """The scenarios as a table."""
-        return pd.DataFrame(self._values, index=self.labels, columns=self.assets)
+        values = self.store.values if isinstance(self.store, MemoryStore) else self.matrix("This")
+        return pd.DataFrame(values, index=self.labels, columns=self.assets)
+
+    def matrix(self, user: str) -> Floats:
+        """A copy of all the numbers. `user` is what needs them, for the refusal."""
+        if len(self) * len(self.assets) > _MOST_CELLS_AT_ONCE:
+            raise DataError(
+                f"{user} needs all the scenarios in memory at once, and {len(self):,} by "
+                f"{len(self.assets):,} are too many. Use fewer scenarios, or do without it."
+            )
+        return self.store.rows(np.arange(len(self)))
+
+    @cached_property
+    def typical_entry(self) -> float:
+        """The usual size of one asset's return, from a few rows."""
+        return (
+            float(np.abs(self.store.sample()).mean())
+            or float(np.abs(self.sample_means).mean())
+            or 1.0
+        )
 
     @property
     def expected_returns(self) -> pd.Series:
@@ -99,18 +119,17 @@ class Scenarios:
     @cached_property
     def covariance(self) -> Floats:
         """The covariance of the scenarios as a distribution, so with no n - 1 correction."""
-        size = len(self.assets)
-        total = np.zeros((size, size))
-        step = max(_BLOCK_CELLS // size, 1)
-        for start in range(0, len(self), step):
-            block = np.arange(start, min(start + step, len(self)))
-            centred = self.store.rows(block) - self.sample_means
-            centred *= np.sqrt(self.probability_of(block))[:, None]
-            total += centred.T @ centred
-        return total
+        shares = self.probability_of(np.arange(len(self)))
+        return self.store.scatter(self.sample_means, shares)
 
     def _describe_gaps(self) -> str:
-        bad = ~np.isfinite(self._values)
+        if not isinstance(self.store, MemoryStore):
+            spoilt = self.assets[~np.isfinite(self.sample_means)]
+            return (
+                f"The returns have missing or infinite values in {list_names(list(spoilt))}. Drop "
+                "those rows or assets."
+            )
+        bad = ~np.isfinite(self.store.values)
         if not bad.any():
             return "The returns are too large to add up. Rescale them, to millions for example."
         spoilt = self.assets[np.flatnonzero(bad.any(axis=0))]
@@ -143,7 +162,16 @@ def spread(scenarios: Scenarios, count: int) -> Indices:
     return np.searchsorted(np.cumsum(scenarios.probabilities), quantiles)
 
 
-def _matrix_of(returns: "pd.DataFrame | ArrayLike") -> tuple[Floats, pd.Index, pd.Index]:
+def _store_of(returns: Any) -> tuple[Store, pd.Index, pd.Index]:
+    if hasattr(returns, "__dask_graph__") and hasattr(returns, "chunks"):
+        returns = ClusterStore(returns)
+    if isinstance(returns, Store):
+        names = (
+            pd.RangeIndex(returns.shape[1]) if returns.names is None else pd.Index(returns.names)
+        )
+        if not names.is_unique:
+            raise DataError("Two columns have the same name. Give each its own.")
+        return returns, pd.RangeIndex(returns.shape[0]), names
     assets: pd.Index
     if isinstance(returns, pd.Series):
         returns = returns.to_frame()
@@ -151,7 +179,7 @@ def _matrix_of(returns: "pd.DataFrame | ArrayLike") -> tuple[Floats, pd.Index, p
         values, labels, assets = _frame_values(returns), returns.index, returns.columns
     else:
         try:
-            values = np.asarray(returns, dtype=float)
+            values = np.asarray(returns, dtype=_width(returns))
         except (TypeError, ValueError):
             raise DataError(
                 "The returns must be a table of numbers, with a row per scenario and a column "
@@ -168,10 +196,14 @@ def _matrix_of(returns: "pd.DataFrame | ArrayLike") -> tuple[Floats, pd.Index, p
             f"The returns are empty: {len(labels)} scenarios of {len(assets)} assets. "
             "Give at least one of each."
         )
-    return values, labels, assets
+    return MemoryStore(values), labels, assets
 
 
-def _frame_values(frame: pd.DataFrame) -> Floats:
+def _width(values: object) -> type:
+    return np.float32 if getattr(values, "dtype", None) == np.float32 else np.float64
+
+
+def _frame_values(frame: pd.DataFrame) -> Any:
     if not frame.columns.is_unique:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise DataError(
@@ -179,7 +211,7 @@ def _frame_values(frame: pd.DataFrame) -> Floats:
         )
     values = frame.to_numpy()
     if values.dtype.kind in "fiu":
-        return values.astype(float, copy=False)
+        return values.astype(_width(values), copy=False)
     others = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "fiu"]
     if others and len(frame):
         raise DataError(

@@ -1,60 +1,160 @@
-"""Where the scenario matrix lives. Solvers reach it only through these four operations."""
+"""Where the scenario matrix lives. Solvers reach it only through a `Store`."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from cvar_core.arrays import Floats, Indices
 
-_GATHER_CELLS = 1 << 18
+BLOCK_CELLS = 1 << 17
+_SAMPLE_ROWS = 32
 
 
-class Store(Protocol):
-    """A matrix of returns with a row per scenario and a column per asset."""
+def largest(values: Floats, count: int) -> Indices:
+    """The places of the `count` largest values, from the largest down."""
+    if count >= values.size:
+        return np.argsort(values)[::-1]
+    if values.size > 20_000 and count < values.size // 6:
+        # A sample says roughly where to cut, so that most values are only compared once.
+        sample = values[::16]
+        rank = int(1.2 * count / 16) + 16
+        near = np.flatnonzero(values >= np.partition(sample, -rank)[-rank])
+        if count <= near.size <= 4 * count + 1024:
+            return near[np.argsort(values[near])[: -count - 1 : -1]]
+    top = np.argpartition(values, -count)[-count:]
+    return top[np.argsort(values[top])[::-1]]
 
-    @property
-    def shape(self) -> tuple[int, int]: ...
 
+def slices(count: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
+    """Cuts `count` rows into blocks of about so many cells."""
+    step = max(cells // width, 1)
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+class Store(ABC):
+    """A matrix of returns with a row per scenario and a column per asset. Results are float64."""
+
+    shape: tuple[int, int]
+    names: list[str] | None = None
+    nbytes = 0
+
+    @abstractmethod
     def losses(self, weights: Floats) -> Floats:
-        """Minus the portfolio's return in every scenario."""
+        """Minus the portfolio's return in every scenario, as a new array."""
 
+    @abstractmethod
     def rows(self, scenarios: Indices) -> Floats:
         """A copy of the chosen rows."""
 
+    @abstractmethod
     def weighted_sum(self, scenarios: Indices, weights: Floats) -> Floats:
         """The chosen rows, weighted and added up."""
 
+    @abstractmethod
     def mean(self, probabilities: Floats | None) -> Floats:
         """Each column's mean."""
 
+    # The rest follow from those four. A store overrides them where it has a cheaper way.
 
-class MemoryStore:
-    """A matrix in memory, in either order, never copied."""
+    def worst(self, weights: Floats, count: int) -> Indices:
+        """The scenarios of greatest loss, the worst first."""
+        return largest(self.losses(weights), count)
 
-    def __init__(self, values: Floats) -> None:
-        self._values = values
+    def subset(self, scenarios: Indices) -> "Store":
+        """The chosen rows, which never fall in number, where they are quick to reach."""
+        return MemoryStore(self.rows(scenarios))
 
-    @property
-    def shape(self) -> tuple[int, int]:
-        return self._values.shape[0], self._values.shape[1]
+    def scatter(self, centre: Floats, shares: Floats) -> Floats:
+        """The covariance under the probabilities `shares`, whose mean is `centre`."""
+        total = np.zeros((self.shape[1], self.shape[1]))
+        for rows, values in self.blocks():
+            centred = (values - centre) * np.sqrt(shares[rows])[:, None]
+            total += centred.T @ centred
+        return total
+
+    def blocks(self) -> Iterator[tuple[Indices, Floats]]:
+        """All row numbers and their rows, a block at a time."""
+        for block in slices(*self.shape, cells=16 * BLOCK_CELLS):
+            rows = np.arange(block.start, block.stop)
+            yield rows, self.rows(rows)
+
+    def sample(self) -> Floats:
+        """A few rows from all through, to tell the scale."""
+        return self.rows(self.sampled_rows())
+
+    def sampled_rows(self) -> Indices:
+        return np.arange(0, self.shape[0], max(self.shape[0] // _SAMPLE_ROWS, 1))
+
+
+class MemoryStore(Store):
+    """A matrix in memory, in either order, never copied. float32 is widened a block at a time."""
+
+    def __init__(self, values: Any) -> None:
+        self.values, self.shape, self.nbytes = values, values.shape, values.nbytes
 
     def losses(self, weights: Floats) -> Floats:
-        return self._values @ -weights
+        if self.values.dtype == np.float64:
+            return np.asarray(self.values @ -weights)
+        losses = np.empty(self.shape[0])
+        for block in slices(*self.shape):
+            losses[block] = self.values[block].astype(float) @ -weights
+        return losses
 
     def rows(self, scenarios: Indices) -> Floats:
-        if self._values.flags.f_contiguous:
-            return self._values.T.take(scenarios, axis=1).T
-        return self._values[scenarios]
+        return np.asarray(self._taken(scenarios), dtype=float)
 
     def weighted_sum(self, scenarios: Indices, weights: Floats) -> Floats:
-        step = max(_GATHER_CELLS // self.shape[1], 1)
         total = np.zeros(self.shape[1])
-        for start in range(0, scenarios.size, step):
-            block = slice(start, start + step)
+        for block in slices(scenarios.size, self.shape[1]):
             total += weights[block] @ self.rows(scenarios[block])
         return total
 
     def mean(self, probabilities: Floats | None) -> Floats:
-        if probabilities is None:
-            return np.ones(self.shape[0]) @ self._values / self.shape[0]
-        return probabilities @ self._values
+        weights = np.ones(self.shape[0]) if probabilities is None else probabilities
+        if self.values.dtype == np.float64:
+            total = weights @ self.values
+        else:
+            total = sum(
+                weights[block] @ self.values[block].astype(float) for block in slices(*self.shape)
+            )
+        return np.asarray(total / (self.shape[0] if probabilities is None else 1))
+
+    def subset(self, scenarios: Indices) -> Store:
+        return MemoryStore(self._taken(scenarios))
+
+    def _taken(self, scenarios: Indices) -> Any:
+        if self.values.flags.f_contiguous:
+            return self.values.T.take(scenarios, axis=1).T
+        return self.values[scenarios]
+
+
+class FactorStore(Store):
+    """The product of `factors` and `loadings`, never multiplied out."""
+
+    def __init__(self, factors: Store, loadings: Floats) -> None:
+        self._factors, self._loadings = factors, loadings
+        self.shape, self.nbytes = (
+            (factors.shape[0], loadings.shape[1]),
+            factors.nbytes + loadings.nbytes,
+        )
+
+    def losses(self, weights: Floats) -> Floats:
+        return self._factors.losses(self._loadings @ weights)
+
+    def rows(self, scenarios: Indices) -> Floats:
+        return self._factors.rows(scenarios) @ self._loadings
+
+    def weighted_sum(self, scenarios: Indices, weights: Floats) -> Floats:
+        return self._factors.weighted_sum(scenarios, weights) @ self._loadings
+
+    def mean(self, probabilities: Floats | None) -> Floats:
+        return self._factors.mean(probabilities) @ self._loadings
+
+    def subset(self, scenarios: Indices) -> Store:
+        return FactorStore(self._factors.subset(scenarios), self._loadings)
+
+    def scatter(self, centre: Floats, shares: Floats) -> Floats:
+        of_factors = self._factors.scatter(self._factors.mean(shares), shares)
+        return self._loadings.T @ of_factors @ self._loadings

@@ -12,23 +12,10 @@ import highspy
 import numpy as np
 
 from cvar_core.arrays import Floats, Indices, Mask
-from cvar_core.errors import InfeasibleError, SolverError
+from cvar_core.errors import InfeasibleError
+from cvar_core.solvers.highs import TOLERANCE, packed, run_highs
 from cvar_core.solvers.relaxation import Hinges, Program, Step
 
-_TOLERANCE = 1e-10
-_OPTIONS: dict[str, bool | float | str] = {
-    "output_flag": False,
-    "presolve": "off",
-    "solver": "simplex",
-    "primal_feasibility_tolerance": _TOLERANCE,
-    "dual_feasibility_tolerance": _TOLERANCE,
-    "small_matrix_value": 1e-12,
-    "simplex_scale_strategy": 0,
-}
-_NO_FINITE_DUAL = (
-    highspy.HighsModelStatus.kUnbounded,
-    highspy.HighsModelStatus.kUnboundedOrInfeasible,
-)
 # Screening pays once it removes at least this many rows.
 _WORTH_SCREENING = 24
 
@@ -36,12 +23,10 @@ _WORTH_SCREENING = 24
 class DualSimplexMaster:
     """A `Master` for linear programs that cannot be unbounded."""
 
-    def __init__(self, program: Program, likely: Mask) -> None:
+    def __init__(self, program: Program, likely: Mask, highs: highspy.Highs) -> None:
         """`likely` marks variables on a bound that should get a row from the start."""
         self._program = program
-        self._highs = highspy.Highs()
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._highs = highs
         self._variables = np.empty(0, dtype=np.intp)
         self._variable_rows = np.empty(0, dtype=np.intp)
         # Columns that span many variables are kept, to write the rows of latecomers.
@@ -82,7 +67,7 @@ class DualSimplexMaster:
             multipliers = np.array(solution.col_value)[self._columns]
             reduced = program.cost + multipliers @ self._slopes
             gain = np.maximum(-reduced * (program.upper > 0), reduced * (program.lower < 0))
-            wanted = np.flatnonzero(self._resting & (gain > _TOLERANCE))
+            wanted = np.flatnonzero(self._resting & (gain > TOLERANCE))
             if not wanted.size:
                 break
             most = max(self._variables.size // 2, 16)
@@ -96,18 +81,8 @@ class DualSimplexMaster:
 
     def _run(self) -> bool:
         """True at an optimum, False if the program is infeasible."""
-        # Warm and unscaled is fastest. Badly scaled data get a cold start and then presolve.
-        for option, value in (("", ""), ("simplex_scale_strategy", "2"), ("presolve", "on")):
-            if option:
-                self._highs.clearSolver()
-                self._highs.setOptionValue(option, value)
-            self._highs.run()
-            status = self._highs.getModelStatus()
-            if status == highspy.HighsModelStatus.kOptimal:
-                return True
-            if status in _NO_FINITE_DUAL:
-                return False
-        raise SolverError(f"HiGHS stopped with '{self._highs.modelStatusToString(status)}'.")
+        status = run_highs(self._highs, impossible=highspy.HighsModelStatus.kInfeasible)
+        return status == highspy.HighsModelStatus.kOptimal
 
     def _add_constraints(self) -> None:
         """A column for each finite side of each row, written as `<=`; equalities get one."""
@@ -126,7 +101,7 @@ class DualSimplexMaster:
 
     def _add_columns(self, slopes: Floats, cost: Floats, lower: Floats, upper: Floats) -> Indices:
         columns = self._highs.getNumCol() + np.arange(cost.size)
-        entries = _packed(slopes[:, self._variables], self._variable_rows)
+        entries = packed(slopes[:, self._variables], self._variable_rows)
         self._highs.addCols(cost.size, cost, lower, upper, *entries)
         self._columns = np.concatenate([self._columns, columns])
         self._slopes = np.concatenate([self._slopes, slopes])
@@ -137,7 +112,7 @@ class DualSimplexMaster:
         program = self._program
         rows = self._highs.getNumRow() + np.arange(variables.size)
         target = -program.cost[variables]
-        entries = _packed(self._slopes[:, variables].T, self._columns)
+        entries = packed(self._slopes[:, variables].T, self._columns)
         self._highs.addRows(variables.size, target, target, *entries)
         room = np.concatenate([program.upper[variables], -program.lower[variables]])
         finite = np.isfinite(room)
@@ -155,14 +130,3 @@ class DualSimplexMaster:
         self._variables = np.concatenate([self._variables, variables])
         self._variable_rows = np.concatenate([self._variable_rows, rows])
         self._resting[variables] = False
-
-
-def _packed(
-    vectors: Floats, places: Indices
-) -> tuple[int, np.typing.NDArray[np.int32], np.typing.NDArray[np.int32], Floats]:
-    """Dense vectors in HiGHS's compressed layout, with entry j of each going to `places[j]`."""
-    present = vectors != 0
-    counts = present.sum(axis=1)
-    starts = (np.cumsum(counts) - counts).astype(np.int32)
-    indices = np.broadcast_to(places.astype(np.int32), vectors.shape)[present]
-    return indices.size, starts, indices, vectors[present]

@@ -3,6 +3,7 @@
 It is slow, and it is the reference that the other methods are held to.
 """
 
+import time
 import warnings
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 
 from cvar_core.arrays import Floats
 from cvar_core.errors import InfeasibleError, SolverError, UnboundedError
-from cvar_core.model.form import LinearForm, Solution, TailTerm
+from cvar_core.model.form import Iterate, LinearForm, Solution, TailTerm
 from cvar_core.solvers.first_guess import position_size
 
 _HIGHS = {
@@ -36,7 +37,7 @@ class PlainProgram:
     def __init__(self, form: LinearForm) -> None:
         self.form = form
         everything = np.arange(len(form.scenarios))
-        returns = form.scenarios.store.rows(everything)
+        returns = form.scenarios.matrix("Method 'lp'")
         self.probabilities = form.scenarios.probability_of(everything)
         self.size = position_size(form)
         self.unit = float(np.abs(returns).mean()) or 1.0
@@ -66,9 +67,11 @@ class PlainProgram:
         run(problem)
         form = self.form
         values = np.clip(np.asarray(self.variables.value) * self.size, form.lower, form.upper)
+        bound = float(problem.value) * self.cost_scale * self.size
         return Solution(
+            history=(Iterate(time.perf_counter(), values[: form.asset_count], bound, None),),
             values=np.where(values - form.lower < 1e-11 * self.size, form.lower, values),
-            bound=float(problem.value) * self.cost_scale * self.size,
+            bound=bound,
             row_prices=_prices(self._rows, self._row_scales.size)
             * (self.cost_scale / self._row_scales),
             bound_prices=_prices(self._bounds, values.size) * self.cost_scale,
@@ -131,8 +134,3 @@ def run(problem: Any) -> None:
         raise UnboundedError
     if not problem.status.startswith("optimal"):
         raise SolverError(f"The solver behind method 'lp' stopped with '{problem.status}'.")
-
-
-def solve(form: LinearForm, start: Floats | None = None) -> Solution:
-    """The optimum of `form`. This method has no use for a start."""
-    return PlainProgram(form).solve()

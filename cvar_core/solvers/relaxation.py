@@ -157,7 +157,7 @@ class Relaxation:
                 summed = shares @ term.benchmark.returns[band.summed]
                 rows[row, term.benchmark.column] += term.weight * summed
             # A guess with next to no losses, such as all cash, says nothing of their scale.
-            entry = float(np.abs(form.scenarios.store.rows(band.first[:8])).mean())
+            entry = form.scenarios.typical_entry
             self._scale[column] = max(band.typical_loss, 1e-3 * size * entry) or 1.0
             scales[row] = max(scales[row], term.weight * self._scale[column])
         at_centre = rows @ centre

@@ -28,6 +28,7 @@ from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.scenario_model import ScenarioModel
 from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.scenarios.simulation import DEFAULT_COUNT, HISTORIES, Size
+from cvar_core.solvers.methods import Method
 from cvar_core.study.description import Analysis, SampleSource
 from cvar_core.study.display import Display
 from cvar_core.study.holdings import Match, is_cash, match
@@ -175,7 +176,7 @@ class Study:
         """The answer to a variation on this study's problem."""
         return self.remembered(
             ("solved", problem, method),
-            lambda: solve(problem, market_of(problem, self.scenarios), method),
+            lambda: solve(problem, market_of(problem, self.scenarios), Method(method)),
         )
 
     def optimal(self) -> Portfolio:

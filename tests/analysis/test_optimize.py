@@ -150,11 +150,13 @@ def test_unusable_returns_are_refused(returns, words):
     [(lambda values: values * 1.01, "breaks the budget"), (np.flip, "only proven to within")],
 )
 def test_a_wrong_answer_from_a_solver_is_withheld(industries, monkeypatch, spoil, words):
+    sound = working_set.solve
+
     def faulty(form, start):
-        solution = working_set.solve(form, start)
+        solution = sound(form, start)
         return dataclasses.replace(solution, values=spoil(solution.values))
 
-    monkeypatch.setattr("cvar_core.analysis.optimize.solver_for", lambda method: faulty)
+    monkeypatch.setattr(working_set, "solve", faulty)
     with pytest.raises(cv.SolverError, match=words):
         cv.optimize(industries)
 

@@ -1,0 +1,65 @@
+"""Scenarios that are too large to hold as one matrix."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from cvar_core.errors import DataError
+from cvar_core.progress import Progress, no_progress
+from cvar_core.scenarios.cluster import ClusterStore, distributed_array
+from cvar_core.scenarios.disk import DiskStore, open_matrix
+from cvar_core.scenarios.scenario_set import Scenarios
+from cvar_core.scenarios.store import FactorStore
+
+
+def open_scenarios(
+    path: str | os.PathLike[str],
+    probabilities: ArrayLike | None = None,
+    *,
+    distributed: bool = False,
+    progress: Progress = no_progress,
+) -> Scenarios:
+    """An npy or Parquet file of returns or profit and loss, left on disk and read in blocks.
+
+    The numbers are taken as they are: nothing is detected or converted.
+
+    Args:
+        distributed: Have the workers of the current `dask.distributed.Client` hold the blocks.
+            They must see the file at the same path.
+        progress: Called with the share done of each pass over the file.
+    """
+    file = open_matrix(Path(path))
+    if not all(file.shape):
+        raise DataError(
+            f"{file.path.name} has no numbers. Give a row per scenario and a column per asset."
+        )
+    if distributed:
+        return Scenarios(ClusterStore(distributed_array(file), file.names, progress), probabilities)
+    return Scenarios(DiskStore(file, progress), probabilities)
+
+
+def factor_scenarios(
+    factors: "pd.DataFrame | ArrayLike",
+    loadings: "pd.DataFrame | ArrayLike",
+    probabilities: ArrayLike | None = None,
+) -> Scenarios:
+    """The scenarios `factors @ loadings`, which are never multiplied out.
+
+    `factors` is scenarios by factors, and `loadings` is factors by assets. Named factors are
+    matched by name.
+    """
+    drawn, exposures = Scenarios(factors), Scenarios(loadings)
+    order = np.arange(len(exposures))
+    if not any(isinstance(each, pd.RangeIndex) for each in (drawn.assets, exposures.labels)):
+        order = exposures.labels.get_indexer(drawn.assets)
+    if len(drawn.assets) != len(exposures) or order.min() < 0:
+        raise DataError(
+            f"The {len(drawn.assets):,} columns of the factors do not match the "
+            f"{len(exposures):,} rows of the loadings. Give the loadings a row for each factor."
+        )
+    store = FactorStore(drawn.store, exposures.store.rows(order))
+    store.names = None if isinstance(exposures.assets, pd.RangeIndex) else list(exposures.assets)
+    return Scenarios(store, probabilities)

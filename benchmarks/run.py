@@ -10,7 +10,10 @@ from benchmarks.timing import Report
 _MODULES = {
     "against_peers": ("least_cvar", "frontier", "capped", "long_short"),
     "against_lp": ("reinsurance", "limits", "unkind", "simulation"),
+    "walking": ("backtest",),
     "reading": ("reading",),
+    "in_browser": ("browser",),
+    "load": ("load",),
     "scale": ("machine", "factor_form", "cluster", "npy", "parquet"),
 }
 SUITES = {suite: module for module, suites in _MODULES.items() for suite in suites}

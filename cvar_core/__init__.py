@@ -1,10 +1,14 @@
 """Exact CVaR portfolio optimisation. These names are the public API."""
 
+from cvar_core.analysis.backtest import Backtest, backtest
+from cvar_core.analysis.bootstrap import Bootstrap, bootstrap
 from cvar_core.analysis.fit import check_fit
+from cvar_core.analysis.forecasts import check_forecasts
 from cvar_core.analysis.frontier import Frontier, efficient_frontier
 from cvar_core.analysis.optimize import optimize
 from cvar_core.analysis.portfolio import Portfolio, evaluate
 from cvar_core.analysis.replay import replay
+from cvar_core.analysis.stability import cross_validate
 from cvar_core.data.files.holdings import Holdings, read_holdings
 from cvar_core.data.files.reader import read_returns
 from cvar_core.data.reading import Reading
@@ -18,6 +22,7 @@ from cvar_core.errors import (
     SolverError,
     UnboundedError,
 )
+from cvar_core.export.saved import open_analysis
 from cvar_core.model.costs import Costs
 from cvar_core.model.limits import (
     Group,
@@ -51,6 +56,8 @@ from cvar_core.scenarios.views import MeanView, Outperforms, VolatilityView, app
 __version__ = "0.1.0"
 
 __all__ = [
+    "Backtest",
+    "Bootstrap",
     "CVaRError",
     "Costs",
     "DataError",
@@ -87,14 +94,19 @@ __all__ = [
     "VolatilityView",
     "add_shocks",
     "apply_views",
+    "backtest",
+    "bootstrap",
     "check_fit",
+    "check_forecasts",
     "conditional_returns",
     "conditional_value_at_risk",
+    "cross_validate",
     "efficient_frontier",
     "evaluate",
     "factor_scenarios",
     "fetch_returns",
     "load_sample",
+    "open_analysis",
     "open_scenarios",
     "optimize",
     "read_holdings",

@@ -8,3 +8,8 @@ Progress: TypeAlias = Callable[[float], None]
 
 def no_progress(share: float) -> None:
     """The default: report to nobody."""
+
+
+def part_of(progress: Progress, place: int, count: int) -> Progress:
+    """For one of `count` equal steps."""
+    return lambda share: progress((place + share) / count)

@@ -13,6 +13,8 @@ asset_count = reading.returns.shape[1]
 show.lead(f"In use: {summary.describe_data(study)}.")
 data_sources.draw()
 show.notes(reading.notes)
+if study.is_large:
+    st.stop()
 data_selection.drop_button(study)
 data_selection.draw(study)
 

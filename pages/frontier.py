@@ -2,7 +2,6 @@
 
 import streamlit as st
 
-from cvar_core.analysis.frontier import Frontier, Risk
 from cvar_core.charts.frontier import CURVES, frontier_chart, return_axis
 from cvar_core.charts.weights import weight_areas
 from cvar_core.errors import CVaRError
@@ -12,10 +11,8 @@ from cvar_core.ui import show, state
 
 study = state.study()
 display = study.display
-with show.progress("Tracing the CVaR frontier") as report:
-    frontiers: dict[Risk, Frontier] = {"cvar": study.frontier("cvar", report)}
-with show.progress("Tracing the mean-variance frontier") as report:
-    frontiers["variance"] = study.frontier("variance", report)
+with show.progress("Tracing the frontiers") as report:
+    frontiers = study.frontiers(report)
 
 show.lead(summary.frontier_sentence(frontiers["cvar"].figures, display))
 against = state.local(
@@ -32,18 +29,18 @@ against = state.local(
 marked = {}
 try:
     marked[summary.OPTIMAL] = best = study.optimal()
-    show.caption(
-        f"{summary.theory_gap_sentence(study, best.expected_return, against)} "
-        "Hover over a point for its weights, and click to adopt it."
+    gap = (
+        "" if study.is_large else summary.theory_gap_sentence(study, best.expected_return, against)
     )
+    show.caption(f"{gap} Hover over a point for its weights, and click to adopt it.")
 except CVaRError as error:
     show.failure(error)
 
 
 def adopt() -> None:
     for point in st.session_state.frontier.selection.points[:1]:
-        if point["curve_number"] < len(CURVES):
-            risk = CURVES[point["curve_number"]]
+        if point["curve_number"] < len(frontiers):
+            risk = CURVES[-len(frontiers) :][point["curve_number"]]
             state.set_problem(
                 objective=MinCVaR() if risk == "cvar" else MinVariance(),
                 min_return=frontiers[risk][point["point_index"]].expected_return,
@@ -51,12 +48,12 @@ def adopt() -> None:
 
 
 colours = show.asset_colours()
-assets = None if display.in_positions else study.single_assets()
+assets = study.comparable_assets()
 figure = frontier_chart(frontiers, against, assets, marked, colours, display)
 show.chart(figure, "frontier", on_select=adopt, selection_mode="points")
 
 titles = {"cvar": "the CVaR frontier", "variance": "the mean-variance frontier"}
-for column, (risk, frontier) in zip(st.columns(2, gap="medium"), frontiers.items(), strict=True):
+for column, (risk, frontier) in zip(st.columns(2, gap="medium"), frontiers.items(), strict=False):
     with column:
         show.heading(f"Weights along {titles[risk]}")
         if len(frontier) > 1:

@@ -5,9 +5,10 @@ import streamlit as st
 from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.charts.losses import loss_histogram
 from cvar_core.charts.weights import contribution_bars, weight_bars
-from cvar_core.study import summary
+from cvar_core.study import summary, trust
 from cvar_core.ui import limits, pins, show, state
 from cvar_core.ui.glossary import HELP
+from cvar_core.values import FrozenMap
 
 study = state.study()
 display = study.display
@@ -73,5 +74,16 @@ if best:
         {"Weights and comparison": comparison, "Why this portfolio": explanation},
         best,
     )
-    pins.button("Pin this portfolio", summary.pin_name(study), best.weights)
+    with st.container(horizontal=True):
+        pins.button("Pin this portfolio", summary.pin_name(study), best.weights)
+        if study.analysis.adopted:
+            st.button(
+                "Back to the optimal portfolio",
+                on_click=state.set_analysis,
+                kwargs={"adopted": FrozenMap({})},
+            )
+        wants_optimism = st.button("How much does this CVaR flatter?", icon=":material/casino:")
+    if wants_optimism:
+        with show.progress("Solving on resamples") as report:
+            st.info(show.literal(trust.optimism_sentence(trust.resampled(study, report), display)))
     show.caption(summary.proof_sentence(best))

@@ -20,6 +20,7 @@ from cvar_core.ui import scenario_model, show, state
 from cvar_core.ui.inputs import editor
 
 study = state.study()
+study.refuse_if_large("Modelling scenarios")
 display, model = study.display, study.analysis.model
 assets = list(study.scenarios.assets)
 

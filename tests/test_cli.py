@@ -1,10 +1,15 @@
 import json
 
+import numpy as np
+import pandas as pd
 import pytest
+from distributed import LocalCluster
 
 import cvar_core as cv
 from cvar_core.cli import main
-from tests.data.invented import PRICES, RETURNS
+from tests.data.invented import DATES, PRICES, RETURNS
+from tests.export.test_saving_and_links import VERSION_1
+from tests.fake_yahoo import wander
 
 
 @pytest.fixture
@@ -14,25 +19,122 @@ def files(tmp_path):
     return [str(tmp_path / f"{name}.csv") for name in PRICES]
 
 
-def test_optimize_as_json(files, capsys):
-    assert main(["optimize", *files, "--beta", "0.9", "--json"]) == 0
-    answer, best = json.loads(capsys.readouterr().out), cv.optimize(RETURNS, cv.Problem(beta=0.9))
+@pytest.fixture
+def as_json(capsys):
+    def run(*words):
+        assert main([*map(str, words), "--json"]) == 0
+        return json.loads(capsys.readouterr().out)
+
+    return run
+
+
+def test_optimize(files, as_json, capsys):
+    answer, best = (
+        as_json("optimize", *files, "--beta", 0.9),
+        cv.optimize(RETURNS, cv.Problem(beta=0.9)),
+    )
     assert answer["weights"] == pytest.approx(best.weights.to_dict())
     assert (answer["var"], answer["cvar"]) == pytest.approx((best.var, best.cvar))
     assert "Read as prices." in answer["notes"]
+    assert main(["optimize", *files, "--beta", "0.9"]) == 0
+    assert f"loses {best.cvar:.2%} on average" in capsys.readouterr().out
 
 
-def test_an_error_is_one_message(files, capsys):
-    assert main(["optimize", *files, "--min-return", "0.5"]) != 0
-    assert "highest that can be reached" in capsys.readouterr().err
+def test_frontier_and_backtest_of_a_sample(as_json, industries):
+    common = ["--sample", "us_industries", "--start", "2000-01-01", "--max-weight", 0.3]
+    returns, problem = industries["2000":], cv.Problem(bounds=(0, 0.3))
+    points = as_json("frontier", *common, "--points", 4)["portfolios"]
+    assert [each["cvar"] for each in points] == pytest.approx(
+        cv.efficient_frontier(returns, problem, 4).figures.cvar.tolist()
+    )
+    walked = as_json("backtest", *common, "--window", 100, "--rebalance", "yearly")
+    assert list(walked["returns"].values()) == pytest.approx(
+        cv.backtest(returns, problem, 100, "yearly").returns.tolist()
+    )
+
+
+def test_risk_of_holdings_on_tickers(as_json, yahoo, tmp_path):
+    for name in PRICES:
+        yahoo.list(name.upper(), PRICES[name])
+    (tmp_path / "held.csv").write_text("Symbol,Value\nalpha,600\nbeta,200\nother,200\n")
+    answer = as_json(
+        "risk",
+        "--tickers",
+        "alpha",
+        "beta",
+        "--start",
+        DATES[0].date(),
+        "--holdings",
+        tmp_path / "held.csv",
+    )
+    assert answer["cvar"] == pytest.approx(cv.evaluate(RETURNS, [0.75, 0.25, 0]).cvar)
+    assert (answer["value"], answer["without_data"]) == (800, {"other": 0.2})
+
+
+@pytest.mark.parametrize("command", ["optimize", "frontier", "risk", "backtest"])
+def test_a_saved_analysis_keeps_its_settings_unless_a_flag_is_given(command, capsys):
+    assert main([command, str(VERSION_1)]) == 0
+    assert "90% CVaR" in capsys.readouterr().out
+    assert main([command, str(VERSION_1), "--beta", "0.8"]) == 0
+    assert "80% CVaR" in capsys.readouterr().out
+
+
+def test_report(files, tmp_path):
+    assert main(["report", *files, "--output", str(tmp_path / "r.xlsx")]) == 0
+    assert "Frontier" in pd.read_excel(tmp_path / "r.xlsx", sheet_name=None, engine="openpyxl")
+    assert main(["report", *files, "--backtest", "-o", str(tmp_path / "r.html")]) == 0
+    assert "<h2>Backtest</h2>" in (tmp_path / "r.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("words", "code", "said"),
+    [
+        ("optimize --sample us_industries --min-return 0.5", 4, "highest that can be reached"),
+        ("optimize --sample us_industries --beta 95", 2, "For 95%, give 0.95"),
+        ("optimize", 2, "Give files"),
+        ("optimize missing.csv", 3, "missing.csv"),
+        (
+            "optimize --sample us_industries --objective max-return --min-weight none "
+            "--max-weight none",
+            5,
+            "unbounded",
+        ),
+        ("risk --sample us_industries", 2, "--holdings"),
+        ("backtest --sample us_industries --window 5000", 3, "shorter --window"),
+        ("report --sample us_industries -o r.pdf", 2, "neither .html nor .xlsx"),
+        ("report --sample us_industries -o no/such/r.html", 3, "cannot be written"),
+    ],
+)
+def test_an_error_is_one_message_and_a_code(words, code, said, capsys):
+    assert main(words.split()) == code
+    output = capsys.readouterr()
+    assert said in output.err
+    assert (output.out, output.err.count("\n")) == ("", 1)
+
+
+def test_a_file_in_blocks_here_and_on_a_cluster(tmp_path, capsys):
+    np.save(
+        path := tmp_path / "book.npy", profits := np.random.default_rng(0).normal(1, 5, (3000, 4))
+    )
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        for where in (["--large"], ["--scheduler", cluster.scheduler_address]):
+            assert main(["optimize", str(path), *where, "--kind", "pnl", "--json"]) == 0
+            output = capsys.readouterr()
+            assert json.loads(output.out)["cvar"] == pytest.approx(cv.optimize(profits).cvar)
+            assert "Pass 2: 100%" in output.err
+    assert main(["optimize", str(path), "--large"]) == 3
+
+
+def test_reproduce(capsys):
+    assert main(["reproduce", "--quick"]) == 0
+    assert (
+        "| 0.95 | Exact | 0.45201 | 0.11557 | 0.43242 | 0.090199 | 0.11591 |"
+        in capsys.readouterr().out
+    )
 
 
 def test_check_yahoo_tells_a_working_service_from_a_broken_one(yahoo, capsys):
-    import pandas as pd
-
-    from tests.fake_yahoo import wander
-
-    days = pd.bdate_range("2024-01-02", "2024-06-28")[5:]
-    yahoo.list("SPY", wander(days, 0))
+    yahoo.list("SPY", wander(pd.bdate_range("2024-01-02", "2024-06-28")[5:], 0))
     assert main(["check-yahoo"]) != 0
     assert "VOD.L could not be fetched" in capsys.readouterr().out

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 from typing import Any, TypeAlias
 
 import plotly.graph_objects as go
+import plotly.io
 
 from cvar_core.study.summary import CURRENT, EQUAL, MEAN_VARIANCE, OPTIMAL
 
@@ -99,3 +100,20 @@ def figure(traces: list[Spec], x: Spec, y: Spec, height: int = 340, **layout: An
     }
     # Validation would take longer than solving. The tests validate every chart instead.
     return go.Figure({"data": traces, "layout": base | layout}, _validate=False)
+
+
+def plotly_script() -> str:
+    from plotly.offline import get_plotlyjs
+
+    return str(get_plotlyjs())
+
+
+def embedded(figure: Figure, width: int) -> str:
+    """HTML for a page that has `plotly_script`. A fixed width prints as it shows."""
+    spec = figure.to_dict()
+    grid = {"gridcolor": "#E8EAEE", "zerolinecolor": "#D0D4DA"}
+    look = {"font": {"family": "system-ui, sans-serif", "size": 12}, "xaxis": grid, "yaxis": grid}
+    spec["layout"] |= {"width": width, "template": {"layout": look}}
+    return str(
+        plotly.io.to_html(spec, CONFIG, include_plotlyjs=False, full_html=False, validate=False)
+    )

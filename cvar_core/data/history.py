@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,8 @@ class History:
         values: Prices if `are_prices`, else returns or profit and loss; NaN for gaps.
         resample: A pandas period, such as "M", at whose ends the prices are to be taken.
         is_vetted: A bundled sample, whose large moves are known to be real.
+        whole: For a file too large to hold, of which `values` are a few rows: what identifies
+            it, and its `Scenarios`.
     """
 
     values: pd.DataFrame
@@ -36,6 +39,7 @@ class History:
     in_money: bool = False
     resample: str | None = None
     is_vetted: bool = False
+    whole: tuple[str, Any] | None = None
 
     def reading(
         self,
@@ -74,6 +78,7 @@ class History:
         if self.probabilities is not None:
             digest.update(np.ascontiguousarray(self.probabilities).data)
         rest = (self.are_prices, self.notes, self.in_money, self.resample, self.is_vetted)
+        digest.update(self.whole[0].encode() if self.whole else b"")
         digest.update(repr((list(self.values.columns), rest)).encode())
         return digest.hexdigest()
 

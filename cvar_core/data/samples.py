@@ -1,7 +1,8 @@
 """The bundled data sets. Their sources and terms are in data/README.md."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import pandas as pd
 
@@ -71,8 +72,14 @@ SAMPLES = {
 }
 
 
-def load_sample(name: str) -> Reading:
+def load_sample(
+    name: str,
+    *,
+    assets: Sequence[str] | None = None,
+    start: date | str | None = None,
+    end: date | str | None = None,
+) -> Reading:
     """A bundled sample: "us_stocks", "us_industries", "three_assets" or "reinsurance"."""
     if name not in SAMPLES:
         raise DataError(f"There is no sample {name!r}. Use one of {list_names(list(SAMPLES))}.")
-    return SAMPLES[name].load().reading()
+    return SAMPLES[name].load().reading(assets, start, end)

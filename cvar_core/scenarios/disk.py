@@ -130,7 +130,7 @@ class DiskStore(Store):
     """
 
     def __init__(self, file: NpyFile | ParquetFile, progress: Progress = no_progress) -> None:
-        self._file, self._progress, self._lock = file, progress, threading.RLock()
+        self._file, self.progress, self._lock = file, progress, threading.RLock()
         self.shape, self.names, self.passes = file.shape, file.names, 0.0
         self._kept: Indices = np.empty(0, dtype=np.intp)
         self._kept_rows = np.empty((0, file.shape[1]))
@@ -140,7 +140,7 @@ class DiskStore(Store):
     def blocks(self, wanted: Indices | None = None) -> Iterator[tuple[Indices, Floats]]:
         for rows, values in self._file.blocks(wanted):
             self.passes += rows.size / self.shape[0]
-            self._progress((rows[-1] + 1) / self.shape[0])
+            self.progress((rows[-1] + 1) / self.shape[0])
             yield rows, np.asarray(values, dtype=float)
 
     def _fetched(self, scenarios: Indices) -> Iterator[tuple[Indices, Floats]]:

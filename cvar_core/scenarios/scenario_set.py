@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvar_core.arrays import ByAsset, Floats, Indices, by_asset
+from cvar_core.arrays import ByAsset, Floats, Indices, Mask, by_asset
 from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError
 from cvar_core.scenarios.cluster import ClusterStore
@@ -96,12 +96,32 @@ class Scenarios:
         changed.means = by_asset(expected_returns, self.assets, "expected returns", default=None)
         return changed
 
+    @property
+    def is_stated(self) -> Mask:
+        """The assets whose expected return was given, and is not just the scenarios' mean."""
+        return np.asarray(np.abs(self.means - self.sample_means) > 1e-12 * self.typical_entry)
+
+    def expecting_as(self, source: "Scenarios", periods: int = 1) -> "Scenarios":
+        """With the expected returns that were stated for `source`, over so many of its periods."""
+        is_stated = source.is_stated
+        return (
+            self.expecting(np.where(is_stated, source.means * periods, self.means))
+            if is_stated.any()
+            else self
+        )
+
     def reweighted(self, probabilities: ArrayLike) -> "Scenarios":
         """The same scenarios, not copied, with other probabilities and the means that follow."""
         changed = copy.copy(self)
         vars(changed).pop("covariance", None)
         changed.probabilities = checked_probabilities(probabilities, self.labels)
         changed.means = changed.sample_means = self.store.mean(changed.probabilities)
+        return changed
+
+    def named(self, assets: list[str]) -> "Scenarios":
+        """The same scenarios, not copied, with other names for the assets."""
+        changed = copy.copy(self)
+        changed.assets = pd.Index(assets)
         return changed
 
     def noting(self, *notes: str) -> "Scenarios":

@@ -123,6 +123,11 @@ def run(problem: Any) -> None:
             # Accuracy is judged afterwards, by rechecking the weights.
             warnings.filterwarnings("ignore", "Solution may be inaccurate|\\s*The problem is eith")
             problem.solve(**{"solver": "CLARABEL", **options})
+            if linear and problem.status == "infeasible":
+                # Limits that leave a single portfolio have no interior, and need simplex.
+                problem.solve(
+                    "HIGHS", highs_options=_HIGHS | {"solver": "simplex", "presolve": "off"}
+                )
     except cp.SolverError as error:
         raise SolverError(f"The solver behind method 'lp' failed: {error}") from None
     if problem.status == "infeasible_or_unbounded":

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from cvar_core.analysis.books import book_problem
 from cvar_core.data.files.holdings import Holdings
 from cvar_core.data.history import History
 from cvar_core.data.published import THREE_ASSET_MIN_RETURN
@@ -25,7 +26,7 @@ from cvar_core.model.limits import (
 from cvar_core.model.objectives import MaxRatio
 from cvar_core.model.problem import Problem
 from cvar_core.scenarios.scenario_model import ScenarioModel
-from cvar_core.study.description import DataChoice, Pin, SampleSource, Source
+from cvar_core.study.description import Analysis, DataChoice, Pin, SampleSource, Source
 from cvar_core.study.holdings import is_cash
 from cvar_core.study.study import Study
 from cvar_core.text import list_names
@@ -50,10 +51,18 @@ def with_source(
     old, data = study.problem, DataChoice(source, assets)
     plain = ScenarioModel(compound=not history.in_money)
     changed = Study(
-        replace(study.analysis, data=data, model=plain, problem=Problem(beta=old.beta)), history
+        replace(
+            study.analysis,
+            data=data,
+            model=plain,
+            problem=Problem(beta=old.beta),
+            adopted=FrozenMap({}),
+            backtest=None,
+        ),
+        history,
     )
     same_period = changed.reading.frequency == study.reading.frequency
-    if same_period and history.in_money == study.history.in_money:
+    if same_period and history.in_money == study.history.in_money and not history.whole:
         changed = changed.with_analysis(model=study.analysis.model)
     elif not study.analysis.model.is_plain:
         remarks.append("The scenarios are the data again: the model was set for another period.")
@@ -62,19 +71,33 @@ def with_source(
         if not same_period:
             problem = _without_periods(problem, remarks)
         changed = changed.with_problem(problem)
-        data = replace(data, cash_rate=study.analysis.data.cash_rate)
+        data = replace(data, cash_rate=None if history.whole else study.analysis.data.cash_rate)
     else:
-        if study.analysis.holdings or replace(old, min_return=None) != changed.problem:
+        is_set = study.analysis.holdings or replace(old, min_return=None) != changed.problem
+        if is_set:
             remarks.append("The limits and holdings were cleared: the new data are in other units.")
         changed = changed.with_analysis(holdings=FrozenMap({}))
     if study.analysis.expected_returns and not same_period:
         remarks.append("Your expected returns were cleared, as they were for another period.")
         changed = changed.with_analysis(expected_returns=FrozenMap({}))
-    if source == SampleSource("three_assets"):
-        changed = changed.with_problem(replace(changed.problem, min_return=THREE_ASSET_MIN_RETURN))
-    elif old.min_return is not None:
+    changed = changed.with_problem(_samples_own(changed))
+    if old.min_return is not None and changed.problem.min_return is None:
         remarks.append("The minimum return was cleared, as it was set for the previous data.")
     return with_data(changed, data, remarks)
+
+
+def starting_from(source: Source, history: History) -> Study:
+    """A study of these data with no settings yet, but those that a sample brings."""
+    model = ScenarioModel(compound=not history.in_money)
+    study = Study(Analysis(DataChoice(source), model), history)
+    return study.with_problem(_samples_own(study))
+
+
+def _samples_own(study: Study) -> Problem:
+    source = study.analysis.data.source
+    if source == SampleSource("three_assets"):
+        return replace(study.problem, min_return=THREE_ASSET_MIN_RETURN)
+    return book_problem(study.observed) if source == SampleSource("reinsurance") else study.problem
 
 
 def with_added(study: Study, history: History, remarks: list[str]) -> Study:

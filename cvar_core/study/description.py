@@ -5,19 +5,26 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
+from cvar_core.analysis.backtest import CALENDARS
 from cvar_core.data.files.options import ReadOptions
 from cvar_core.data.files.sources import File
 from cvar_core.data.samples import SAMPLES
 from cvar_core.data.tickers import Interval
+from cvar_core.errors import ProblemError
 from cvar_core.model.problem import Problem
 from cvar_core.scenarios.scenario_model import ScenarioModel
+from cvar_core.solvers.methods import Method
 from cvar_core.text import list_names
-from cvar_core.values import FrozenMap
+from cvar_core.values import FrozenMap, checked_count, checked_number, freeze
 
 
 @dataclass(frozen=True)
 class SampleSource:
     name: str = "us_stocks"
+
+    def __post_init__(self) -> None:
+        if self.name not in SAMPLES:
+            raise ProblemError(f"There is no such sample. Use one of {list_names(list(SAMPLES))}.")
 
     @property
     def title(self) -> str:
@@ -26,12 +33,19 @@ class SampleSource:
 
 @dataclass(frozen=True)
 class FileSource:
+    """`is_on_disk` is False where the user has no file of this name to read again."""
+
     names: tuple[str, ...]
     options: ReadOptions = field(default_factory=ReadOptions)
+    is_on_disk: bool = True
 
     @classmethod
     def of(cls, files: list[File], options: ReadOptions) -> "FileSource":
-        return cls(tuple(file.name or "Pasted cells" for file in files), options)
+        return cls(
+            tuple(file.name or "Pasted cells" for file in files),
+            options,
+            all(file.name for file in files),
+        )
 
     @property
     def title(self) -> str:
@@ -52,6 +66,7 @@ class TickerSource:
 
 
 Source = SampleSource | FileSource | TickerSource
+CURRENCIES = ("$", "€", "£", "¥", "₹", "CHF ", "")
 
 
 @dataclass(frozen=True)
@@ -72,11 +87,35 @@ class DataChoice:
     added: tuple[str, ...] = ()
     cash_rate: float | None = None
 
+    def __post_init__(self) -> None:
+        if self.periods_per_year is not None:
+            checked_number(self.periods_per_year, "The periods per year", 0.01)
+
 
 @dataclass(frozen=True)
 class Pin:
     name: str
     weights: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class BacktestChoice:
+    """The arguments of `backtest`. With no window, one is chosen to suit the data."""
+
+    window: int | None = None
+    rebalance: str = "monthly"
+    growing: bool = False
+    cost: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.window is not None:
+            freeze(self, window=checked_count(self.window, "The window", 2))
+        if self.cost is not None:
+            freeze(self, cost=checked_number(self.cost, "The trading cost", 0))
+        if self.rebalance not in CALENDARS:
+            raise ProblemError(
+                f"There is no calendar {self.rebalance!r}. Use {list_names(list(CALENDARS))}."
+            )
 
 
 Target = Literal["optimal", "same_return", "same_cvar"]
@@ -94,15 +133,28 @@ class Analysis:
     holdings: Shares of `value`, under the user's names. Those that match an asset are the
         problem's current weights.
     target: What the holdings are compared with.
+    backtest: None until one has been run.
+    adopted: Weights that stand in for the optimal ones, until the question changes.
     """
 
     data: DataChoice = field(default_factory=DataChoice)
     model: ScenarioModel = field(default_factory=ScenarioModel)
     problem: Problem = field(default_factory=Problem)
     method: str = "auto"
+    tolerance: float | None = None
     value: float = 1_000_000.0
     currency: str = "$"
     expected_returns: Mapping[str, float] = field(default_factory=_no_names)
     holdings: Mapping[str, float] = field(default_factory=_no_names)
     target: Target = "same_return"
     pins: tuple[Pin, ...] = ()
+    backtest: BacktestChoice | None = None
+    adopted: Mapping[str, float] = field(default_factory=_no_names)
+
+    def __post_init__(self) -> None:
+        Method(self.method, self.tolerance)
+        if not 0 < checked_number(self.value, "The portfolio's value") <= 1e15:
+            raise ProblemError("The portfolio's value must be above zero, and at most 10¹⁵.")
+        if self.currency not in CURRENCIES:
+            raise ProblemError(f"The currency sign must be one of {list_names(CURRENCIES[:-1])}.")
+        freeze(self, value=float(self.value))

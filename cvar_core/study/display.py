@@ -103,7 +103,7 @@ class Display:
     def money(self, amount: float) -> str:
         size = abs(amount)
         digits = f"{size:,.0f}" if size >= 1000 or size < 1e-9 else number(size, 4)
-        return f"{'-' * (amount <= -1e-9)}{self.currency}{digits}"
+        return f"{'-' if amount <= -1e-9 else ''}{self.currency}{digits}"
 
     def worth(self, share: float) -> str:
         """A share of the portfolio's value, in money."""

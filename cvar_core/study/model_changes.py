@@ -80,6 +80,6 @@ def with_moments(study: Study, name: str, moments: Moments, remarks: list[str]) 
         )
         draws = simulate(moments, "normal", _STAND_IN_ROWS, sobol=True).returns
         history = History(draws, notes=(note,), is_vetted=True)
-        study = with_source(study, FileSource((name,)), history, None, remarks)
+        study = with_source(study, FileSource((name,), is_on_disk=False), history, None, remarks)
         remarks.append(f"The assets are now those in {name}, which have no history.")
     return with_model(study, remarks, model=kind, moments=moments)

@@ -1,9 +1,10 @@
 """An analysis with its data loaded. Every result is computed on demand and remembered."""
 
 from collections.abc import Callable, Hashable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -11,31 +12,43 @@ import pandas as pd
 from cvar_core.analysis.frontier import Frontier, Risk, efficient_frontier, highest_return
 from cvar_core.analysis.optimize import solve
 from cvar_core.analysis.portfolio import Portfolio, portfolio_of
-from cvar_core.arrays import ByAsset, Floats, by_asset
+from cvar_core.arrays import ByAsset, by_asset
 from cvar_core.data.files.holdings import CASH
 from cvar_core.data.history import History
 from cvar_core.data.reading import Reading
 from cvar_core.data.samples import SAMPLES
-from cvar_core.errors import CVaRError
+from cvar_core.errors import CVaRError, ProblemError
 from cvar_core.model.costs import Costs
 from cvar_core.model.limits import MaxCVaR
 from cvar_core.model.market import Market
-from cvar_core.model.objectives import MinCVaR
+from cvar_core.model.objectives import MinCVaR, MinVaR, RiskParity
 from cvar_core.model.position import Position
-from cvar_core.model.problem import Problem, market_of, rules_of, units_of, with_value
+from cvar_core.model.problem import (
+    Problem,
+    common_bounds,
+    market_of,
+    rules_of,
+    units_of,
+    with_value,
+)
 from cvar_core.model.setting import Setting
-from cvar_core.progress import Progress, no_progress
+from cvar_core.progress import Progress, no_progress, part_of
+from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.scenario_model import ScenarioModel
 from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.scenarios.simulation import DEFAULT_COUNT, HISTORIES, Size
 from cvar_core.solvers.methods import Method
-from cvar_core.study.description import Analysis, SampleSource
+from cvar_core.study.description import Analysis, DataChoice, SampleSource
 from cvar_core.study.display import Display
 from cvar_core.study.holdings import Match, is_cash, match
 from cvar_core.study.memo import remembered
+from cvar_core.study.turns import turn
+from cvar_core.values import FrozenMap
 
 Result = TypeVar("Result")
 FRONTIER_POINTS = 30
+_LONGEST_SEARCH = 60
+_MOST_LP_CELLS = 2_000_000
 # Smaller than the library's, as one server holds everyone's.
 LARGEST_SIMULATION = Size(cells=25_000_000, draws=300_000_000)
 
@@ -46,8 +59,26 @@ def sample_history(name: str) -> History:
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """`is_shared` puts the limits of a server that others use on what may be asked."""
+
     analysis: Analysis
     history: History
+    is_shared: bool = True
+
+    @property
+    def is_large(self) -> bool:
+        return self.history.whole is not None
+
+    def refuse_if_large(self, what: str) -> None:
+        if self.is_large:
+            raise ProblemError(
+                f"{what} is not offered for a file that is read in blocks. Use a smaller one."
+            )
+
+    @property
+    def all_assets(self) -> list[Hashable]:
+        """Those in use or not, so that each keeps its colour."""
+        return list(dict.fromkeys([*self.history.values.columns, *self.observed.assets]))
 
     @property
     def problem(self) -> Problem:
@@ -93,6 +124,11 @@ class Study:
     def observed(self) -> Scenarios:
         """The data as they were read, with cash if it has a rate."""
 
+        if self.history.whole:
+            if self.analysis.data != DataChoice(self.analysis.data.source):
+                self.refuse_if_large("A choice of assets, or cash,")
+            return cast(Scenarios, self.history.whole[1])
+
         def build() -> Scenarios:
             returns, cash = self.reading.returns, self._cash_return
             if cash is not None:
@@ -105,7 +141,8 @@ class Study:
         """The scenarios that a model makes of these data."""
         if model.is_plain:
             return self.observed
-        if model.model not in HISTORIES:
+        self.refuse_if_large("Modelling scenarios")
+        if self.is_shared and model.model not in HISTORIES:
             count = model.count or DEFAULT_COUNT
             LARGEST_SIMULATION.check(model.model, count, len(self.observed.assets), model.horizon)
         return remembered((self._observed_key, model), lambda: model.build(self.observed, progress))
@@ -138,8 +175,18 @@ class Study:
     def check(self) -> None:
         """Raise `CVaRError` if the settings do not fit the data. They may still be infeasible."""
         rules_of(self.problem, self.market)
+        searches = (self.problem.objective, *self.problem.limits)
+        if self.is_shared and any(
+            getattr(each, "time_limit", 0) > _LONGEST_SEARCH for each in searches
+        ):
+            raise ProblemError(
+                f"Here a search may take at most {_LONGEST_SEARCH} seconds. Lower its limit."
+            )
 
     def with_analysis(self, **fields: Any) -> "Study":
+        question = ("data", "model", "problem", "expected_returns", "method")
+        if any(fields[name] != getattr(self.analysis, name) for name in question if name in fields):
+            fields.setdefault("adopted", FrozenMap({}))
         return replace(self, analysis=replace(self.analysis, **fields))
 
     def with_problem(self, problem: Problem) -> "Study":
@@ -172,15 +219,32 @@ class Study:
             currency=analysis.currency,
         )
 
-    def solved(self, problem: Problem, method: str = "auto") -> Portfolio:
+    def solved(
+        self, problem: Problem, method: str = "auto", tolerance: float | None = None
+    ) -> Portfolio:
         """The answer to a variation on this study's problem."""
-        return self.remembered(
-            ("solved", problem, method),
-            lambda: solve(problem, market_of(problem, self.scenarios), Method(method)),
-        )
+
+        def compute() -> Portfolio:
+            cells = len(self.scenarios) * len(self.scenarios.assets)
+            if self.is_shared and method == "lp" and cells > _MOST_LP_CELLS:
+                raise ProblemError(
+                    f"Here method 'lp' takes at most {_MOST_LP_CELLS:,} scenarios times assets, "
+                    f"and these are {cells:,}. Use 'auto', which gives the same answer."
+                )
+            is_slow = method not in ("auto", "working_set") or isinstance(
+                problem.objective, MinVaR | RiskParity
+            )
+            with turn() if is_slow or self.is_large else nullcontext():
+                return solve(problem, market_of(problem, self.scenarios), Method(method, tolerance))
+
+        return self.remembered(("solved", problem, method, tolerance), compute)
 
     def optimal(self) -> Portfolio:
-        return self.solved(self.problem, self.analysis.method)
+        if not self.analysis.adopted:
+            return self.solved(self.problem, self.analysis.method, self.analysis.tolerance)
+        adopted = self.evaluated(self.analysis.adopted)
+        note = "This is the resampled average that you adopted. Any change of settings ends that."
+        return replace(adopted, notes=(note, *adopted.notes))
 
     def position(self, weights: ByAsset) -> Position:
         return Position(self.market, by_asset(weights, self.scenarios.assets, "weights"))
@@ -213,6 +277,18 @@ class Study:
             ),
         )
 
+    def frontiers(self, progress: Progress = no_progress) -> dict[Risk, Frontier]:
+        """Both; but a large file's covariance would take longer than all the rest."""
+        risks: tuple[Risk, ...] = ("cvar",) if self.is_large else ("cvar", "variance")
+        return {
+            risk: self.frontier(risk, part_of(progress, place, len(risks)))
+            for place, risk in enumerate(risks)
+        }
+
+    def comparable_assets(self) -> pd.DataFrame | None:
+        """The single assets, where holding one alone is a portfolio like any other."""
+        return None if self.display.in_positions or self.is_large else self.single_assets()
+
     def return_range(self) -> tuple[float, float]:
         """The lowest and the highest expected return worth asking for."""
         problem, means = self._open_problem, self.scenarios.means
@@ -230,16 +306,24 @@ class Study:
         if np.isinf(top):
             top = scale * float(np.abs(means).max()) * (1 if problem.bounds == (0, 1) else 2)
         bottom = scale * float(means.min()) if problem.budget else 0.0
+        floor = common_bounds(problem)[0]
+        if problem.budget is None and floor and floor > 0:
+            bottom = floor * float(means.sum())
         return min(bottom, top), top
 
     def single_assets(self) -> pd.DataFrame:
         """The figures of each asset held alone."""
+        self.refuse_if_large("A table of each asset")
 
         def figures() -> pd.DataFrame:
-            alone = Market(self.scenarios, self.problem.beta)
-            assets = self.scenarios.assets
-            units: Floats = np.eye(len(assets))
-            held = Frontier(tuple(portfolio_of(Position(alone, unit)) for unit in units))
-            return held.figures.set_axis(assets)
+            scenarios, rows = self.scenarios, []
+            for column, mean in zip(
+                scenarios.returns.to_numpy().T, scenarios.sample_means, strict=True
+            ):
+                tail = tail_of(-column, scenarios.probabilities, self.problem.beta)
+                variance = np.average((column - mean) ** 2, weights=scenarios.probabilities)
+                rows.append((tail.var, tail.cvar, np.sqrt(variance)))
+            table = pd.DataFrame(rows, scenarios.assets, ["var", "cvar", "volatility"])
+            return table.assign(expected_return=scenarios.means)
 
         return self.remembered(("single", self.problem.beta), figures)

@@ -21,7 +21,7 @@ from cvar_core.study.display import Display
 from cvar_core.study.study import Study
 from cvar_core.text import capitalised, counted, percent
 
-Style = Literal["percent", "money", "number", "count"]
+Style = Literal["percent", "money", "number", "precise", "count"]
 OPTIMAL, MEAN_VARIANCE, EQUAL, CURRENT = "Optimal", "Mean-variance", "Equal weights", "Current"
 
 
@@ -51,7 +51,7 @@ def describe_data(study: Study) -> str:
     returns, frequency = study.reading.returns, study.reading.frequency
     assets = counted(returns.shape[1], "asset")
     if frequency is None:
-        return f"{assets}, {counted(len(returns), 'scenario')} without dates"
+        return f"{assets}, {counted(len(study.observed), 'scenario')} without dates"
     first, last = (row_label(day.normalize()) for day in returns.index[[0, -1]])
     return f"{assets}, {len(returns):,} {frequency.name} returns, {first} to {last}"
 
@@ -69,6 +69,8 @@ def tail_sentence(portfolio: Portfolio, display: Display, subject: str = "this p
 def rivals(study: Study, portfolio: Portfolio) -> dict[str, Portfolio]:
     """The portfolio, the one that the other theory would choose, and equal weights."""
     problem, found = study.problem, {OPTIMAL: portfolio}
+    if study.is_large:
+        return found
     if not isinstance(problem.objective, MinCVaR | MinVariance):
         problem = replace(problem, min_return=portfolio.expected_return)
     with suppress(CVaRError):
@@ -185,6 +187,8 @@ def theory_gap_sentence(study: Study, target: float, risk: str) -> str:
 
 
 def proof_sentence(portfolio: Portfolio) -> str:
+    if portfolio.method is None:
+        return "These weights were adopted, not solved for."
     how = f"Solved by method '{portfolio.method}' in {counted(portfolio.iterations, 'iteration')}"
     if portfolio.gap is None:
         return f"{how}. This method does not prove that its answer is the best."

@@ -22,6 +22,7 @@ from cvar_core.data.tickers import (
     parse_tickers,
 )
 from cvar_core.errors import CVaRError
+from cvar_core.study import folder
 from cvar_core.study.description import FileSource, SampleSource, TickerSource
 from cvar_core.study.study import sample_history
 from cvar_core.text import list_names
@@ -44,6 +45,8 @@ class _Upload:
 
 def draw() -> None:
     forms = {"Sample": _sample, "Upload": _upload, "Paste": _paste, "Tickers": _tickers}
+    if folder.offered_files():
+        forms["Server folder"] = _folder
     chosen = state.local(
         st.segmented_control, "Source", "source", "Sample", options=list(forms), required=True
     )
@@ -68,6 +71,34 @@ def _sample() -> None:
         placeholder="Choose a sample",
         width=420,
     )
+
+
+def _folder() -> None:
+    kinds: dict[Any, str] = {"returns": KINDS["returns"], "pnl": KINDS["pnl"]}
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        name = state.local(
+            st.selectbox,
+            "File",
+            "folder_file",
+            next(iter(folder.offered_files())),
+            options=list(folder.offered_files()),
+        )
+        kind = state.local(
+            st.selectbox,
+            "It holds",
+            "folder_kind",
+            "returns",
+            options=list(kinds),
+            format_func=kinds.get,
+        )
+        wanted = st.button("Open", type="primary")
+    if wanted:
+        options = ReadOptions(kind=kind)
+        with show.guarded("folder_remedy"):
+            with show.progress("Reading the file") as report:
+                history = folder.history_of(name, options, report)
+            state.use_source(FileSource((name,), options), history)
+            st.rerun()
 
 
 def _upload() -> None:
@@ -204,7 +235,10 @@ def fetch(typed: str, start: date, end: date, interval: Any, base: str | None) -
     """Fetch tickers and use them. Says why, and returns False, if that fails."""
     try:
         source = TickerSource(tuple(parse_tickers(typed)), start, end, interval, base)
-        with show.progress("Fetching from Yahoo") as report, st.spinner("Asking Yahoo"):
+        with (
+            show.progress("Fetching from Yahoo", takes_turns=False) as report,
+            st.spinner("Asking Yahoo"),
+        ):
             history = fetch_history(source.tickers, start, end, interval, base, report)
         state.use_source(source, history)
     except CVaRError as error:

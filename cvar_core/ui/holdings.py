@@ -146,7 +146,10 @@ def _add(study: Study, tickers: tuple[str, ...]) -> bool:
             typed, source.start, source.end, source.frequency, source.currency
         )
     try:
-        with show.progress("Fetching from Yahoo") as report, st.spinner("Asking Yahoo"):
+        with (
+            show.progress("Fetching from Yahoo", takes_turns=False) as report,
+            st.spinner("Asking Yahoo"),
+        ):
             history = with_tickers(study.history, tickers, progress=report)
         state.attempt(lambda old, remarks: changes.with_added(old, history, remarks))
     except CVaRError as error:

@@ -11,6 +11,7 @@ from streamlit import column_config as column
 
 from cvar_core.model import objectives as goals
 from cvar_core.model.limits import Limit, MaxAssets, MaxLeverage, MaxTrade, MaxTurnover
+from cvar_core.solvers.methods import METHODS
 from cvar_core.study import limit_tables as tables
 from cvar_core.study.study import Study
 from cvar_core.ui import show, state
@@ -31,7 +32,7 @@ _OBJECTIVES: dict[str, goals.Objective] = {
 
 
 def draw(study: Study) -> None:
-    section = st.expander("Limits and objective", key="limits", on_change="rerun")
+    section = st.expander("Limits, objective and method", key="limits", on_change="rerun")
     if not section.open:
         return
     parts = {
@@ -44,6 +45,7 @@ def draw(study: Study) -> None:
     with section:
         with st.container(horizontal=True):
             _objective(study)
+            _method(study)
         for tab, part in zip(st.tabs(list(parts), key="limit_tab"), parts.values(), strict=True):
             with tab:
                 part(study)
@@ -83,6 +85,32 @@ def _objective(study: Study) -> None:
                 width=260,
                 **({"max_value": 60.0} if name == "time_limit" else {}),
             )
+
+
+def _method(study: Study) -> None:
+    state.bound(
+        st.selectbox,
+        "Method",
+        "method",
+        study.analysis.method,
+        lambda method: state.set_analysis(method=method, tolerance=None),
+        options=METHODS,
+        width=180,
+        help="auto takes the fastest exact method, and lp is the textbook linear program. The "
+        "Classroom explains them all.",
+    )
+    if study.analysis.method == "cutting_plane":
+        scaled_input(
+            "Tolerance δ",
+            "tolerance",
+            study.analysis.tolerance,
+            1,
+            lambda value: state.set_analysis(tolerance=value),
+            min_value=0.0,
+            step=0.001,
+            placeholder="exact",
+            width=160,
+        )
 
 
 def _set_parameter(name: str, value: float | None) -> None:

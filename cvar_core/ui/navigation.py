@@ -11,6 +11,8 @@ _PAGES = {
     "frontier": "Frontier",
     "what_if": "What-if",
     "scenarios": "Scenarios",
+    "backtest": "Backtest",
+    "classroom": "Classroom",
 }
 
 
@@ -27,7 +29,7 @@ def page(name: str) -> Page:
 def pages() -> list[Page]:
     # The default page has only the root address; /optimize needs an entry of its own.
     alias = st.Page(
-        lambda: st.switch_page(page("optimize")),
+        lambda: st.switch_page(page("optimize"), query_params=st.query_params.to_dict()),
         title="Optimize",
         url_path="optimize",
         visibility="hidden",

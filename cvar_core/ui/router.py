@@ -3,7 +3,7 @@
 import streamlit as st
 
 from cvar_core.errors import CVaRError
-from cvar_core.ui import show, sidebar, state
+from cvar_core.ui import sharing, show, sidebar, state
 from cvar_core.ui.navigation import pages
 
 # Drawn here, because the browser would fetch a named icon from another host.
@@ -16,9 +16,15 @@ _ICON = (
 st.set_page_config("CVaR Explorer", _ICON, layout="wide")
 st.html("<style>.stMainBlockContainer{padding:4.2rem 2rem 3rem;max-width:1500px}</style>")
 page = st.navigation(pages(), position="top")
+with st.container():
+    sharing.follow_link()
 with st.sidebar:
     st.header("CVaR Explorer", anchor=False)
-    sidebar.draw(state.study())
+    if page.url_path == "classroom":
+        st.caption("The lessons bring their own data and controls. Your analysis is kept.")
+    else:
+        sidebar.draw(state.study())
+        sharing.draw(state.study(), page.url_path)
 show.messages()
 try:
     page.run()

@@ -106,14 +106,25 @@ def _options(study: Study) -> None:
             _number(study, name, *texts)
     if model.model not in simulation.HISTORIES:
         state.bound(
-            st.number_input, "Seed", "seed", model.seed, lambda seed: set_model(seed=seed),
-            min_value=0, step=1, width=110, help="The same seed gives the same draws.",
-        )  # fmt: skip
+            st.number_input,
+            "Seed",
+            "seed",
+            model.seed,
+            lambda seed: set_model(seed=seed),
+            min_value=0,
+            step=1,
+            width=110,
+            help="The same seed gives the same draws.",
+        )
     if model.model in simulation.DISTRIBUTIONS:
         state.bound(
-            st.checkbox, "Sobol", "sobol", model.sobol, lambda on: set_model(sobol=on),
+            st.checkbox,
+            "Sobol",
+            "sobol",
+            model.sobol,
+            lambda on: set_model(sobol=on),
             help="Evenly spread draws, which are far more accurate than random ones.",
-        )  # fmt: skip
+        )
 
 
 def _moments(study: Study) -> None:

@@ -3,7 +3,7 @@
 import re
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import streamlit as st
@@ -12,9 +12,11 @@ from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.charts import style
 from cvar_core.data.notes import Doubt
 from cvar_core.errors import CVaRError, InfeasibleError
+from cvar_core.export.cells import decimals
 from cvar_core.export.csv import to_csv
 from cvar_core.model.problem import rules_of
 from cvar_core.progress import Progress
+from cvar_core.study import turns
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
 from cvar_core.study.summary import Table
@@ -24,6 +26,7 @@ from cvar_core.ui.glossary import HELP
 from cvar_core.ui.navigation import page
 
 _QUIET_SECONDS = 0.3
+_LONG_SECONDS = 1.0
 # Links, emoji codes and arrows are found after escapes are undone, so they are broken up instead.
 _LIVE = re.compile(r":(?=\S)|www(?=\.)|@|-(?=[->])|<(?=[-=])|[>~](?==)", re.IGNORECASE)
 
@@ -113,8 +116,7 @@ def chart(figure: style.Figure, key: str, **options: Any) -> None:
 
 
 def asset_colours() -> dict[Hashable, str]:
-    study = state.study()
-    return style.colours_of(dict.fromkeys([*study.history.values.columns, *study.scenarios.assets]))
+    return style.colours_of(state.study().all_assets)
 
 
 def figures(portfolio: Portfolio, display: Display) -> None:
@@ -159,14 +161,10 @@ def table(data: Table, name: str, most_rows: int = 10, preview: int = 5000) -> N
     )
     config = {}
     for column, kind in data.styles.items():
-        size = float(frame[column].abs().max()) if len(frame) else 0.0
+        pattern = f"%,.{decimals(kind, frame[column])}f"
         if kind == "percent":
             frame[column] = frame[column] * 100 + 0.0
-            pattern = "%.4f%%" if 0 < size < 0.001 else "%.2f%%"
-        elif kind == "money":
-            pattern = f"{sign}%,.0f" if size >= 1000 else f"{sign}%,.2f"
-        else:
-            pattern = "%,d" if kind == "count" else "%,.1f" if size >= 1000 else "%.4f"
+        pattern = {"percent": f"{pattern}%%", "money": sign + pattern}.get(kind, pattern)
         config[column] = st.column_config.NumberColumn(format=pattern)
     st.dataframe(
         frame,
@@ -199,17 +197,28 @@ def download(
 
 
 @contextmanager
-def progress(text: str) -> Iterator[Progress]:
-    """A bar that appears only if the work is slow. Each update lets a new setting interrupt it."""
-    slot, last = st.empty(), time.monotonic() + _QUIET_SECONDS
+def progress(text: str, takes_turns: bool = True) -> Iterator[Progress]:
+    """A bar that appears only if the work is slow. Slow work also waits its turn, and is capped.
+
+    Each update lets a new setting interrupt the work.
+    """
+    slot, began = st.empty(), time.monotonic()
+    last, has_turn = began + _QUIET_SECONDS, False
+
+    def waiting(ahead: int) -> None:
+        slot.progress(0.0, f"Waiting for {counted(ahead, 'long job')} on this server")
 
     def report(share: float) -> None:
-        nonlocal last
-        if time.monotonic() > last + 0.1:
-            slot.progress(min(share, 1.0), text)
-            last = time.monotonic()
+        nonlocal began, last, has_turn
+        if time.monotonic() < last + 0.1:
+            return
+        if takes_turns and not has_turn and time.monotonic() > began + _LONG_SECONDS:
+            stack.enter_context(turns.turn(waiting))
+            began, has_turn = time.monotonic(), True
+        turns.check_deadline(began)
+        slot.progress(min(share, 1.0), text)
+        last = time.monotonic()
 
-    try:
+    with ExitStack() as stack:
+        stack.callback(slot.empty)
         yield report
-    finally:
-        slot.empty()

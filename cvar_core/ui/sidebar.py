@@ -5,7 +5,7 @@ import math
 import streamlit as st
 
 from cvar_core.model.problem import common_bounds, with_common_bounds
-from cvar_core.solvers.methods import METHODS
+from cvar_core.study.description import CURRENCIES
 from cvar_core.study.scenario_checks import describe_model
 from cvar_core.study.study import Study
 from cvar_core.study.summary import describe_data, folded_settings
@@ -14,14 +14,14 @@ from cvar_core.ui import show, state
 from cvar_core.ui.glossary import HELP
 from cvar_core.ui.inputs import scaled_input
 
-_CURRENCIES = ("$", "€", "£", "¥", "₹", "CHF ", "")
-
 
 def draw(study: Study) -> None:
     show.heading(study.analysis.data.source.title)
     model = "" if study.analysis.model.is_plain else f". {describe_model(study)}"
     show.caption(describe_data(study) + model)
     _beta_slider(study)
+    if study.display.in_money:
+        _return_period(study)
     _return_slider(study)
     _bound_input(study, "Largest weight", 1, "The most that any one asset may make up.")
     if not study.display.in_money:
@@ -31,7 +31,7 @@ def draw(study: Study) -> None:
             "value",
             study.analysis.value,
             lambda value: state.set_analysis(value=value),
-            min_value=1.0,
+            min_value=min(1.0, study.analysis.value),
             max_value=1e15,
             step=100_000.0,
             format="%.0f",
@@ -57,6 +57,23 @@ def _beta_slider(study: Study) -> None:
         step=0.5,
         format="%g%%",
         help=HELP["beta"],
+    )
+
+
+def _return_period(study: Study) -> None:
+    def change(period: float | None) -> None:
+        if period is not None:
+            state.set_problem(beta=round(1 - 1 / period, 14))
+
+    scaled_input(
+        "β as a return period: once in",
+        f"return_period_{study.problem.beta}",
+        float(f"{1 / (1 - study.problem.beta):.8g}"),
+        1,
+        change,
+        min_value=1.0001,
+        step=10.0,
+        help="Once in 100 is β = 99%.",
     )
 
 
@@ -124,21 +141,14 @@ def _rare_settings(study: Study) -> None:
         display.return_factor,
         lambda value: state.set_problem(min_return=value),
     )
-    state.bound(
-        st.selectbox,
-        "Method",
-        "method",
-        study.analysis.method,
-        lambda method: state.set_analysis(method=method),
-        options=METHODS,
-        help="auto takes the fastest exact method. lp is the textbook linear program.",
-    )
+    if not display.in_money:
+        _return_period(study)
     state.bound(
         st.selectbox,
         "Currency sign",
         "currency",
         study.analysis.currency,
         lambda sign: state.set_analysis(currency=sign),
-        options=_CURRENCIES,
+        options=CURRENCIES,
         format_func=lambda sign: sign or "none",
     )

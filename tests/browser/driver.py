@@ -51,7 +51,7 @@ def running_server(command=(sys.executable, "-m", "streamlit", "run", ROOT / "ap
 def settle(page):
     """Wait until the script has stopped running for good."""
     idle = '[data-testid="stApp"][data-test-script-state="notRunning"]'
-    page.wait_for_selector('[data-testid="stSlider"]', state="attached")
+    page.wait_for_selector('[data-testid="stMain"] :is(h3, .stAlert)', state="attached")
     for _ in range(2):
         page.wait_for_timeout(350)
         page.wait_for_selector(idle)

@@ -33,7 +33,7 @@ def test_from_a_holdings_file_to_a_trade_list(page, server, stocks):
 def test_a_cap_typed_into_its_table_survives_a_page_change(page, server, stocks):
     page.goto(server)
     settle(page)
-    page.get_by_text("Limits and objective").click()
+    page.get_by_text("Limits, objective and method").click()
     settle(page)
     type_in_cell(page, "caps", 0, 0.2, None)
     type_in_cell(page, "caps", 0, 0.5, "99")

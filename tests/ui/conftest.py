@@ -1,6 +1,7 @@
 import plotly.graph_objects as go
 import pytest
 from streamlit.testing.v1 import AppTest
+from streamlit.testing.v1.util import patch_config_options
 
 from cvar_core.charts import style
 from cvar_core.locations import APP_ROOT, ROUTER
@@ -17,8 +18,9 @@ class Visitor:
         # AppTest forgets which tab or section is open.
         for key, value in self.opened.items():
             self.app.session_state[key] = value
-        self.app.run()
-        assert not self.app.exception, self.app.exception[0].stack_trace
+        with patch_config_options({"client.showErrorDetails": "full"}):
+            self.app.run()
+        assert not [(each.message, each.stack_trace[-1:]) for each in self.app.exception]
         return self
 
     def open(self, page):

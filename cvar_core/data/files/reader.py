@@ -73,7 +73,10 @@ def read_returns(
     return read_history(load_files(source), options, Choices()).reading(assets, start, end)
 
 
-def read_history(files: list[File], options: ReadOptions, choices: Choices) -> History:
+def read_history(
+    files: list[File], options: ReadOptions, choices: Choices | None = None
+) -> History:
+    choices = choices or Choices()
     parts: list[History] = []
     labels: list[str] = []
     notes: dict[str, list[str]] = {}

@@ -1,0 +1,165 @@
+"""The commands and their flags."""
+
+import argparse
+from pathlib import Path
+from typing import Any, get_args
+
+import cvar_core as cv
+from cvar_core.analysis.backtest import CALENDARS
+from cvar_core.data.files.options import DateOrder, Kind
+from cvar_core.data.samples import SAMPLES
+from cvar_core.data.tickers import INTERVALS
+from cvar_core.solvers.methods import METHODS
+
+EXIT_CODES = {
+    cv.SolverError: (1, "no answer could be proven"),
+    cv.ProblemError: (2, "a flag or a setting makes no sense"),
+    cv.DataError: (3, "the data cannot be read or written"),
+    cv.InfeasibleError: (4, "the limits clash"),
+    cv.UnboundedError: (5, "there is no best portfolio"),
+}
+OBJECTIVES = {
+    "min-cvar": cv.MinCVaR(),
+    "max-return": cv.MaxReturn(),
+    "max-ratio": cv.MaxRatio(),
+    "risk-parity": cv.RiskParity(),
+    "min-variance": cv.MinVariance(),
+    "min-var": cv.MinVaR(),
+}
+_EPILOG = "exit codes: 0 done; " + "; ".join(f"{code} {text}" for code, text in EXIT_CODES.values())
+
+
+def _folder(text: str) -> Path:
+    if not Path(text).is_dir():
+        raise argparse.ArgumentTypeError(f"{text} is not a folder")
+    return Path(text).resolve()
+
+
+def number_or_none(text: str) -> float | None:
+    return None if text.lower() == "none" else float(text)
+
+
+def dashboard_parser() -> argparse.ArgumentParser:
+    dashboard = argparse.ArgumentParser(prog="cvar-explorer", add_help=False, allow_abbrev=False)
+    dashboard.add_argument(
+        "--folder", type=_folder, help="offer this folder's npy and Parquet files in the dashboard"
+    )
+    return dashboard
+
+
+def parser() -> argparse.ArgumentParser:
+    main = argparse.ArgumentParser(
+        prog="cvar-explorer",
+        description="Exact CVaR portfolios. With no command it opens the dashboard, and passes "
+        "on Streamlit's flags, such as --server.port 8600.",
+        epilog=_EPILOG,
+        parents=[dashboard_parser()],
+    )
+    main.add_argument("--version", action="version", version=cv.__version__)
+    commands = main.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, example: str) -> argparse.ArgumentParser:
+        # Flags that are not given are absent, so that a saved analysis keeps its own settings.
+        added = commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}. For example: cvar-explorer "
+            f"{name} {example}",
+            epilog=_EPILOG,
+            argument_default=argparse.SUPPRESS,
+            allow_abbrev=False,
+        )
+        _add_data(added)
+        _add_problem(added, needs_holdings=name == "risk")
+        if name != "report":
+            added.add_argument(
+                "--json",
+                action="store_true",
+                default=False,
+                help="print JSON, in decimals per period",
+            )
+        return added
+
+    command("optimize", "find the best portfolio", "prices.csv --beta 0.99")
+    frontier = command("frontier", "trace the efficient frontier", "--sample us_stocks --points 10")
+    frontier.add_argument("--points", type=int, default=20, help="portfolios on it (20)")
+    frontier.add_argument("--risk", choices=["cvar", "variance"], default="cvar")
+    command("risk", "measure the risk of what you hold", "prices.csv --holdings positions.csv")
+    _add_backtest(
+        command("backtest", "walk the strategy through history", "prices.csv --window 750")
+    )
+    report = command("report", "write a report", "analysis.json --output report.html")
+    report.add_argument(
+        "--output", "-o", type=Path, required=True, metavar="FILE", help="ending in .html or .xlsx"
+    )
+    report.add_argument("--backtest", action="store_true", help="include a backtest")
+    _add_backtest(report)
+    reproduce = commands.add_parser(
+        "reproduce", help="compute the published tables afresh, as Markdown"
+    )
+    reproduce.add_argument("--quick", action="store_true", help="one method, and small books only")
+    commands.add_parser("check-yahoo", help="check that tickers can be fetched; needs a network")
+    return main
+
+
+def _add_data(command: argparse.ArgumentParser) -> None:
+    data = command.add_argument_group("data: give files, --tickers or --sample")
+    data.add_argument(
+        "files",
+        nargs="*",
+        default=[],
+        metavar="FILE",
+        help="prices or returns, or one saved analysis",
+    )
+    data.add_argument("--tickers", nargs="+", metavar="TICKER", help="fetched from Yahoo")
+    data.add_argument("--sample", choices=list(SAMPLES))
+    data.add_argument("--assets", nargs="+", metavar="NAME", help="use only these")
+    data.add_argument("--start", metavar="DATE", help="such as 2020-01-01")
+    data.add_argument("--end", metavar="DATE", help="included")
+    data.add_argument("--frequency", choices=list(INTERVALS), help="of tickers (daily)")
+    data.add_argument("--currency", metavar="CODE", help="convert tickers to this")
+    data.add_argument("--large", action="store_true", help="read one npy or Parquet file in blocks")
+    data.add_argument("--scheduler", metavar="ADDRESS", help="hold that file on this Dask cluster")
+    reading = command.add_argument_group("how to read files: detected unless given")
+    reading.add_argument("--kind", choices=get_args(Kind), help="what the numbers are")
+    reading.add_argument("--date-order", choices=get_args(DateOrder))
+    reading.add_argument("--decimal", choices=[".", ","], metavar="MARK")
+    reading.add_argument("--separator", metavar="CHARACTER")
+    reading.add_argument("--encoding", metavar="NAME")
+    reading.add_argument(
+        "--table",
+        type=lambda text: int(text) if text.isdigit() else text,
+        help="a sheet's name, or a number from 1",
+    )
+    reading.add_argument("--column", help="the figure to use, such as Close")
+
+
+def _add_problem(command: argparse.ArgumentParser, needs_holdings: bool) -> None:
+    problem = command.add_argument_group("problem: in decimals per period; 'none' lifts a bound")
+    optional: dict[str, Any] = {"type": number_or_none, "metavar": "X"}
+    problem.add_argument("--beta", type=float, help="confidence level (0.95)")
+    problem.add_argument(
+        "--objective", choices=list(OBJECTIVES), metavar="NAME", help=f"{', '.join(OBJECTIVES)}"
+    )
+    problem.add_argument("--min-return", **optional, help="least expected return")
+    problem.add_argument("--min-weight", **optional, help="below 0 allows short selling (0)")
+    problem.add_argument("--max-weight", **optional, help="in any one asset (1)")
+    problem.add_argument("--budget", **optional, help="sum of the weights (1)")
+    problem.add_argument("--max-cvar", type=float, metavar="X", help="cap on the CVaR")
+    problem.add_argument("--max-assets", type=int, metavar="N", help="hold at most so many")
+    problem.add_argument("--max-turnover", type=float, metavar="X", help="from the holdings")
+    problem.add_argument(
+        "--holdings",
+        metavar="FILE",
+        help=f"what you hold{', unless the analysis has it' * needs_holdings}",
+    )
+    problem.add_argument("--value", type=float, help="of the portfolio, for figures in money")
+    problem.add_argument("--method", choices=METHODS, metavar="NAME", help=", ".join(METHODS))
+
+
+def _add_backtest(command: argparse.ArgumentParser) -> None:
+    walk = command.add_argument_group("backtest")
+    walk.add_argument("--window", type=int, metavar="ROWS", help="five years, or half the data")
+    walk.add_argument("--rebalance", choices=list(CALENDARS), help="(monthly)")
+    walk.add_argument("--growing", action="store_true", help="keep all the past in the window")
+    walk.add_argument("--cost", type=float, metavar="X", help="share of each trade that is paid")

@@ -1,0 +1,201 @@
+"""What each command does."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import cvar_core as cv
+from cvar_core.cli import terminal
+from cvar_core.cli.inputs import study_from
+from cvar_core.study import summary, trust, what_if
+from cvar_core.study.study import Study
+
+_FIGURES = (
+    "weights", "beta", "expected_return", "var", "cvar", "volatility", "contributions", "gap",
+    "method", "iterations",
+)  # fmt: skip
+
+
+@contextmanager
+def _working(arguments: Namespace) -> Iterator[tuple[Study, list[str]]]:
+    """The study and the notes so far. Without --json, the notes end the output."""
+    notes: list[str] = []
+    with study_from(vars(arguments), notes) as study:
+        notes += [
+            f"Data: {summary.describe_data(study)}.",
+            *study.reading.notes,
+            *study.scenarios.notes,
+        ]
+        if study.match.missing:
+            notes.insert(0, what_if.missing_sentence(study))
+        yield study, notes
+    if not getattr(arguments, "json", False):
+        terminal.notes(notes)
+
+
+def _figures(portfolio: cv.Portfolio) -> dict[str, Any]:
+    binding = [
+        {"name": each.name, "value": each.value, "price": each.price} for each in portfolio.binding
+    ]
+    return {**{name: getattr(portfolio, name) for name in _FIGURES}, "binding": binding}
+
+
+def _show_portfolio(study: Study, name: str, portfolio: cv.Portfolio, subject: str) -> None:
+    currency = study.analysis.currency
+    terminal.say(summary.tail_sentence(portfolio, study.display, subject))
+    terminal.show(summary.figures_table({name: portfolio}, study.display), currency)
+    terminal.show(summary.contributions_table(study, portfolio), currency)
+
+
+def optimize(arguments: Namespace) -> None:
+    with _working(arguments) as (study, notes):
+        best = study.optimal()
+        notes += best.notes
+        if arguments.json:
+            terminal.print_json({**_figures(best), "notes": notes})
+            return
+        _show_portfolio(study, summary.OPTIMAL, best, summary.subject_of(study))
+        notes += [
+            *(each.describe(study.display.units) for each in best.binding),
+            summary.proof_sentence(best),
+        ]
+
+
+def risk(arguments: Namespace) -> None:
+    with _working(arguments) as (study, notes):
+        current = study.current()
+        if current is None and study.match.missing:
+            raise cv.DataError(
+                f"{what_if.missing_sentence(study)} Give data for them, or --tickers."
+            )
+        if current is None:
+            raise cv.ProblemError("There are no holdings to measure. Give a file with --holdings.")
+        notes += current.notes
+        if arguments.json:
+            extras = {"value": study.display.value, "without_data": dict(study.match.missing)}
+            terminal.print_json({**_figures(current), **extras, "notes": notes})
+            return
+        _show_portfolio(study, summary.CURRENT, current, "your portfolio")
+
+
+def frontier(arguments: Namespace) -> None:
+    with _working(arguments) as (study, notes):
+        with terminal.progress("Tracing") as report:
+            found = cv.efficient_frontier(
+                study.scenarios,
+                study.problem,
+                arguments.points,
+                arguments.risk,
+                method=study.analysis.method,
+                progress=report,
+            )
+        notes += [note for each in found for note in each.notes]
+        if arguments.json:
+            terminal.print_json(
+                {"portfolios": list(map(_figures, found)), "notes": list(dict.fromkeys(notes))}
+            )
+            return
+        terminal.say(summary.frontier_sentence(found.figures, study.display))
+        points = {str(count): each for count, each in enumerate(found, 1)}
+        terminal.show(summary.figures_table(points, study.display), study.analysis.currency)
+
+
+def backtest(arguments: Namespace) -> None:
+    with _working(arguments) as (study, notes):
+        if "window" in arguments and arguments.window >= len(study.observed):
+            raise cv.DataError(
+                f"The data have only {len(study.observed):,} rows. Give a shorter --window."
+            )
+        with terminal.progress("Solving") as report:
+            (_walk_forward if trust.has_past(study) else _cross_validate)(
+                study, notes, report, arguments.json
+            )
+
+
+def _cross_validate(study: Study, notes: list[str], report: Any, as_json: bool) -> None:
+    notes.append(
+        "These scenarios are no dated history, so they were cross-validated in five folds."
+    )
+    folds = trust.folds(study, report)
+    if as_json:
+        terminal.print_json({"folds": folds, "notes": notes})
+        return
+    terminal.say(trust.folds_sentence(folds, study.display))
+    terminal.show(trust.folds_table(folds, study.display), study.analysis.currency)
+
+
+def _walk_forward(study: Study, notes: list[str], report: Any, as_json: bool) -> None:
+    runs, display = trust.backtests(study, report), trust.per_period(study)
+    own, choice = runs[summary.OPTIMAL], trust.backtest_choice(study)
+    notes += [
+        f"Each solve saw {'at least ' * choice.growing}{choice.window:,} {display.cases}, "
+        f"{choice.rebalance}.",
+        *own.notes,
+    ]
+    if as_json:
+        figures = {name: run.figures for name, run in runs.items()}
+        tests = [asdict(each) for each in own.check_forecasts()]
+        terminal.print_json(
+            {
+                "figures": figures,
+                "tests": tests,
+                "returns": own.returns,
+                "weights": own.weights,
+                "notes": notes,
+            }
+        )
+        return
+    terminal.say(trust.backtest_sentence(own, display))
+    terminal.show(trust.backtest_table(runs, display), study.analysis.currency)
+    terminal.say(
+        *(f"{each.name} ({each.outcome}): {each.sentence}" for each in own.check_forecasts())
+    )
+
+
+def report(arguments: Namespace) -> None:
+    from cvar_core.export.documents import report_bytes
+
+    path = arguments.output
+    if path.suffix.lower() not in (".html", ".xlsx"):
+        raise cv.ProblemError(
+            f"{path.name} ends in neither .html nor .xlsx. Choose one of the two."
+        )
+    inputs = [*arguments.files, *([arguments.holdings] if "holdings" in arguments else [])]
+    if any(type(path)(each).resolve() == path.resolve() for each in inputs):
+        raise cv.ProblemError(
+            f"{path.name} is one of the inputs, and would be lost. Choose another name."
+        )
+    with _working(arguments) as (study, _):
+        with terminal.progress("Solving") as progress:
+            content = report_bytes(study, path.suffix.lower() == ".html", progress)
+        try:
+            path.write_bytes(content)
+        except OSError as error:
+            raise cv.DataError(
+                f"{path} cannot be written: {error.strerror}. Choose another place."
+            ) from None
+        terminal.say(f"Wrote {path}.")
+
+
+def reproduce(arguments: Namespace) -> None:
+    from cvar_core.lessons.reproduce import published_tables
+
+    with terminal.progress("Computing") as progress:
+        for table in published_tables(arguments.quick, progress):
+            print(table, flush=True)
+
+
+def check_yahoo(arguments: Namespace) -> None:
+    tickers = ["SPY", "VOD.L"]
+    reading = cv.fetch_returns(tickers, "2024-01-02", "2024-06-28")
+    print(*reading.notes, sep="\n")
+    returns = reading.returns
+    if (
+        list(returns) != tickers
+        or not 110 <= len(returns) <= 125
+        or returns.abs().to_numpy().max() > 0.2
+    ):
+        raise cv.DataError("Yahoo answered, but not with half a year of SPY and VOD.L.")
+    print(f"Yahoo works: {len(returns)} daily returns of SPY and VOD.L, in one currency.")

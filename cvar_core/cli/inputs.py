@@ -1,0 +1,153 @@
+"""From flags to a study."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import fields, replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import cvar_core as cv
+from cvar_core.cli.arguments import OBJECTIVES
+from cvar_core.cli.terminal import progress
+from cvar_core.data import limits
+from cvar_core.data.files.options import ReadOptions
+from cvar_core.data.files.reader import read_history
+from cvar_core.data.files.sources import load_files
+from cvar_core.data.history import History, as_day
+from cvar_core.data.tickers import DEFAULT_YEARS, fetch_history, parse_tickers
+from cvar_core.export.saved import looks_saved, opened
+from cvar_core.model.problem import common_bounds, with_common_bounds
+from cvar_core.scenarios.disk import open_matrix
+from cvar_core.study import changes
+from cvar_core.study.description import BacktestChoice, FileSource, SampleSource, TickerSource
+from cvar_core.study.folder import large_history
+from cvar_core.study.study import Study, sample_history
+
+Flags = dict[str, Any]
+
+
+def _picked(flags: Flags, kind: Any) -> Flags:
+    return {each.name: flags[each.name] for each in fields(kind) if each.name in flags}
+
+
+@contextmanager
+def study_from(flags: Flags, remarks: list[str]) -> Iterator[Study]:
+    """A cluster's client stays open while the study is in use."""
+    if sum(bool(flags.get(name)) for name in ("files", "tickers", "sample")) != 1:
+        raise cv.ProblemError("Give files, or --tickers, or --sample: exactly one of the three.")
+    with ExitStack() as stack:
+        study = _loaded(flags, remarks, stack)
+        part: Flags = {
+            name: as_day(flags[name], name).date()
+            for name in ("start", "end")
+            if name in flags and "tickers" not in flags
+        }
+        part |= {"assets": tuple(flags["assets"])} if "assets" in flags else {}
+        if part:
+            study = changes.with_data(study, replace(study.analysis.data, **part), remarks)
+        if "holdings" in flags:
+            holdings = cv.read_holdings(Path(flags["holdings"]))
+            remarks += holdings.notes
+            study = changes.with_holdings(
+                study.with_problem(_problem(study.problem, flags, trading=False)), holdings, remarks
+            )
+        study = study.with_analysis(
+            problem=_problem(study.problem, flags),
+            **{n: flags[n] for n in ("method", "value") if n in flags},
+        )
+        if (walk := _picked(flags, BacktestChoice)) or flags.get("backtest"):
+            study = study.with_analysis(
+                backtest=replace(study.analysis.backtest or BacktestChoice(), **walk)
+            )
+        study = replace(study, is_shared=False)
+        study.check()
+        yield study
+
+
+def _loaded(flags: Flags, remarks: list[str], stack: ExitStack) -> Study:
+    if "sample" in flags:
+        return changes.starting_from(SampleSource(flags["sample"]), sample_history(flags["sample"]))
+    if "tickers" in flags:
+        end = as_day(flags.get("end", date.today()), "end").date()
+        start = as_day(
+            flags.get("start", date(end.year - DEFAULT_YEARS, end.month, 1)), "start"
+        ).date()
+        source = TickerSource(
+            tuple(parse_tickers(flags["tickers"])),
+            start,
+            end,
+            flags.get("frequency", "daily"),
+            flags.get("currency"),
+        )
+        with progress("Fetching") as report:
+            history = fetch_history(
+                source.tickers, start, end, source.frequency, source.currency, report
+            )
+        return changes.starting_from(source, history)
+    paths, options = list(map(Path, flags["files"])), ReadOptions(**_picked(flags, ReadOptions))
+    if flags.get("large") or "scheduler" in flags or _is_too_large(paths[0]):
+        history = _large(paths, flags, stack)
+        return changes.starting_from(FileSource((paths[0].name,), options), history)
+    files = load_files(paths)
+    if len(files) == 1 and looks_saved(files[0].content):
+        return opened(files[0].content, remarks)
+    return changes.starting_from(FileSource.of(files, options), read_history(files, options))
+
+
+def _is_too_large(path: Path) -> bool:
+    with suppress(cv.DataError):
+        if path.is_file():
+            count, width = open_matrix(path).shape
+            return count * width > limits.MOST_CELLS or width > limits.MOST_ASSETS
+    return False
+
+
+def _large(paths: list[Path], flags: Flags, stack: ExitStack) -> History:
+    kind = flags.get("kind", "returns")
+    if len(paths) > 1 or kind not in ("returns", "pnl"):
+        raise cv.ProblemError(
+            "Reading in blocks takes one file, with --kind returns or --kind pnl."
+        )
+    if address := flags.get("scheduler"):
+        try:
+            from distributed import Client
+
+            client = stack.enter_context(Client(address, timeout=10))
+        except ImportError:
+            raise cv.ProblemError(
+                "A cluster needs Dask: pip install 'cvar-explorer[cluster]'."
+            ) from None
+        except (OSError, ValueError):
+            raise cv.DataError(
+                f"No Dask scheduler answers at {address}. Check the address."
+            ) from None
+        if not client.nthreads():
+            raise cv.DataError(
+                f"The scheduler at {address} has no workers. Start some with `dask worker`."
+            )
+    report = stack.enter_context(progress("Pass", counts_rounds=True))
+    try:
+        scenarios = cv.open_scenarios(paths[0], distributed=bool(address), progress=report)
+    except OSError:
+        raise cv.DataError(
+            f"The workers cannot read {paths[0]}. They must see it at the same path."
+        ) from None
+    return large_history(
+        scenarios, f"{paths[0].resolve()} {paths[0].stat().st_mtime_ns} {address}", kind == "pnl"
+    )
+
+
+def _problem(problem: cv.Problem, flags: Flags, trading: bool = True) -> cv.Problem:
+    lower, upper = common_bounds(problem)
+    problem = with_common_bounds(
+        problem, (flags.get("min_weight", lower), flags.get("max_weight", upper))
+    )
+    kinds: Flags = {"max_cvar": cv.MaxCVaR, "max_assets": cv.MaxAssets}
+    if trading:
+        kinds["max_turnover"] = cv.MaxTurnover
+    given = [kind(flags[name]) for name, kind in kinds.items() if name in flags]
+    kept = [limit for limit in problem.limits if type(limit) not in map(type, given)]
+    plain = {name: flags[name] for name in ("beta", "min_return", "budget") if name in flags}
+    objective = OBJECTIVES.get(flags.get("objective", ""), problem.objective)
+    return replace(problem, objective=objective, limits=(*kept, *given), **plain)

@@ -1,0 +1,120 @@
+"""An analysis as the query of a URL. Every setting is written out, defaults too."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+from urllib.parse import urlencode
+
+from cvar_core.data.extending import with_tickers
+from cvar_core.data.notes import Doubt
+from cvar_core.data.tickers import fetch_history
+from cvar_core.errors import CVaRError, DataError
+from cvar_core.export import codec
+from cvar_core.study.description import Analysis, SampleSource, TickerSource
+from cvar_core.study.study import Study, sample_history
+from cvar_core.text import list_names
+
+VERSION = 1
+# Many servers and mail programs refuse or cut longer addresses.
+_LONGEST = 8000
+_PARTS = ("data", "model", "problem")
+_NOT_SETTINGS = ("lesson", "embed", "embed_options", "fbclid", "gclid")
+
+
+def _settings(analysis: Analysis) -> dict[str, tuple[str | None, Any]]:
+    """Each setting by name, with the part of the analysis that holds it."""
+    own = {
+        name: (None, value)
+        for name, value in codec.fields_of(analysis).items()
+        if name not in _PARTS
+    }
+    nested = {
+        name: (part, value)
+        for part in _PARTS
+        for name, value in codec.fields_of(getattr(analysis, part)).items()
+    }
+    return {**nested, **own}
+
+
+def query_of(analysis: Analysis) -> dict[str, str]:
+    source = analysis.data.source
+    if not isinstance(source, SampleSource | TickerSource):
+        raise DataError(
+            "Data from a file cannot travel in a link. Save the analysis, and send that file."
+        )
+    query = {"v": str(VERSION)}
+    for name, (_, value) in _settings(analysis).items():
+        if name == "source" and isinstance(source, SampleSource):
+            query["sample"] = source.name
+        else:
+            query[name] = value if isinstance(value, str) else codec.compact(codec.encode(value))
+    if len(urlencode(query)) > _LONGEST:
+        raise DataError(
+            "These settings are too many for a link. Save the analysis, and send that file."
+        )
+    return query
+
+
+def settings_in(query: Mapping[str, str]) -> dict[str, str]:
+    return {
+        name: text
+        for name, text in query.items()
+        if name not in _NOT_SETTINGS and not name.startswith("utm_")
+    }
+
+
+def analysis_of(query: Mapping[str, str]) -> Analysis:
+    """Settings that a link leaves out take their defaults. Any that is wrong refuses the link."""
+    given, analysis = settings_in(query), Analysis()
+    if given.pop("v", str(VERSION)) != str(VERSION):
+        raise DataError(
+            "This link is from a newer CVaR Explorer, or is damaged. Update it, or ask for "
+            "the link again."
+        )
+    known = _settings(analysis)
+    if unknown := [name[:30] for name in given if name not in known and name != "sample"]:
+        raise DataError(
+            f"This link has {list_names(unknown)}, which is no setting. Ask for the link again."
+        )
+    for name, text in given.items():
+        try:
+            if name == "sample":
+                part, field, value = "data", "source", SampleSource(text)
+            else:
+                (part, default), field = known[name], name  # type: ignore[assignment]
+                value = text if isinstance(default, str) else codec.decode(json.loads(text))  # type: ignore[assignment]
+            analysis = _with(analysis, part, field, value)
+        except (CVaRError, *codec.MALFORMED) as error:
+            reason = f" {error}" if isinstance(error, CVaRError) else ""
+            raise DataError(
+                f"This link has a bad value for {name}: “{text[:60]}”.{reason}"
+            ) from None
+    return analysis
+
+
+def _with(analysis: Analysis, part: str | None, field: str, value: Any) -> Analysis:
+    holder = analysis if part is None else getattr(analysis, part)
+    changed: Any = codec.made(type(holder), {**codec.fields_of(holder), field: value})
+    return changed if part is None else replace(analysis, **{part: changed})
+
+
+def study_of(analysis: Analysis, remarks: list[str]) -> Study:
+    """The analysis with its data, fetched again if they are tickers."""
+    source = analysis.data.source
+    if isinstance(source, SampleSource):
+        history = sample_history(source.name)
+    elif isinstance(source, TickerSource):
+        history = fetch_history(
+            source.tickers, source.start, source.end, source.frequency, source.currency
+        )
+    else:
+        raise DataError(
+            "This link names a file, which cannot travel in a link. Ask for the saved analysis."
+        )
+    if analysis.data.added:
+        history = with_tickers(history, analysis.data.added)
+    remarks += [note for note in history.notes if isinstance(note, Doubt)]
+    if history.in_money == analysis.model.compound:
+        analysis = replace(analysis, model=replace(analysis.model, compound=not history.in_money))
+    return Study(analysis, history)

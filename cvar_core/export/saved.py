@@ -1,0 +1,168 @@
+"""An analysis with its data, as one JSON file.
+
+To change the format, raise `VERSION`, add a step to `_MIGRATIONS` that turns the last version's
+document into the new one, and keep a file of the last version among the tests.
+"""
+
+import base64
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.data import limits
+from cvar_core.data.history import History
+from cvar_core.data.notes import Doubt
+from cvar_core.data.reading import Reading
+from cvar_core.errors import CVaRError, DataError
+from cvar_core.export import codec
+from cvar_core.model.problem import Problem
+from cvar_core.scenarios.scenario_set import Scenarios
+from cvar_core.study.description import Analysis
+from cvar_core.study.study import Study
+
+FORMAT, VERSION = "cvar-explorer analysis", 1
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+_FLAGS = ("are_prices", "in_money", "resample", "is_vetted")
+
+
+def saved_bytes(study: Study) -> bytes:
+    if study.is_large:
+        raise DataError("A file that is read in blocks is too large to save with its analysis.")
+    data, cvar = _encoded(study.history), None
+    with suppress(CVaRError):
+        cvar = study.optimal().cvar
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "analysis": codec.encode(study.analysis),
+        "cvar": cvar,
+        "sha256": _checksum(data),
+        "data": data,
+    }
+    lines = (f" {json.dumps(name)}: {codec.compact(value)}" for name, value in document.items())
+    return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def looks_saved(content: bytes) -> bool:
+    return content[:200].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{")
+
+
+def opened(content: bytes, remarks: list[str]) -> Study:
+    try:
+        document = json.loads(content)
+        if not isinstance(document, dict) or document.get("format") != FORMAT:
+            raise DataError(
+                "This is not a saved analysis. Choose a file that “Save analysis” wrote."
+            )
+        if document["version"] > VERSION:
+            raise DataError(
+                f"This analysis is in format {document['version']}, from a newer CVaR Explorer. "
+                f"This one reads up to format {VERSION}. Update it to open the file."
+            )
+        for version in range(document["version"], VERSION):
+            document = _MIGRATIONS[version](document)
+        study = _study_of(document)
+        expected = None if document["cvar"] is None else float(document["cvar"])
+    except codec.MALFORMED:
+        raise DataError("This saved analysis is damaged, or is not one. Save it again.") from None
+    with suppress(CVaRError):
+        if expected is not None and not np.isclose(
+            study.optimal().cvar, expected, rtol=1e-6, atol=1e-12
+        ):
+            remarks.append(
+                f"The CVaR was {expected:.6g} when this was saved, and is now "
+                f"{study.optimal().cvar:.6g}. "
+                "The settings were edited, a search was cut short, or random draws differ "
+                "between versions."
+            )
+    return study
+
+
+def _study_of(document: dict[str, Any]) -> Study:
+    try:
+        if _checksum(document["data"]) != document["sha256"]:
+            raise DataError("Its data have changed since it was saved.")
+        analysis = codec.decode(document["analysis"])
+        if not isinstance(analysis, Analysis):
+            raise TypeError
+        study = Study(analysis, _decoded(document["data"]))
+        study.check()
+    except CVaRError as error:
+        raise DataError(f"This saved analysis is damaged. {error}") from None
+    return study
+
+
+def _checksum(data: dict[str, Any]) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+
+
+def _packed(values: Any) -> str:
+    """Row by row as little-endian doubles, which keeps every bit and every gap."""
+    return base64.b64encode(np.asarray(values, dtype="<f8").tobytes()).decode()
+
+
+def _unpacked(text: str) -> Any:
+    return np.frombuffer(base64.b64decode(text, validate=True), "<f8").astype(float)
+
+
+def _encoded(history: History) -> dict[str, Any]:
+    index = history.values.index
+    is_dated = isinstance(index, pd.DatetimeIndex)
+    return {
+        "assets": list(history.values.columns),
+        "is_dated": is_dated,
+        "rows": (index.astype(str) if is_dated else index).tolist(),
+        **{name: getattr(history, name) for name in _FLAGS},
+        "notes": [[str(note), isinstance(note, Doubt)] for note in history.notes],
+        "probabilities": None if history.probabilities is None else _packed(history.probabilities),
+        "values": _packed(history.values),
+    }
+
+
+def _decoded(data: dict[str, Any]) -> History:
+    rows, assets = data["rows"], [str(name) for name in data["assets"]]
+    limits.check_shape(len(rows), len(assets))
+    limits.check_assets(len(assets))
+    index = (
+        pd.DatetimeIndex(rows, name="Date") if data["is_dated"] else pd.Index(rows, name="Scenario")
+    )
+    shares = data["probabilities"]
+    return History(
+        pd.DataFrame(_unpacked(data["values"]).reshape(len(rows), len(assets)), index, assets),
+        notes=tuple(Doubt(note) if is_doubt else str(note) for note, is_doubt in data["notes"]),
+        probabilities=None if shares is None else pd.Series(_unpacked(shares), index),
+        **{name: data[name] for name in _FLAGS},
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class SavedAnalysis:
+    """`optimize(scenarios, problem, method)` gives what the dashboard showed."""
+
+    reading: Reading
+    scenarios: Scenarios
+    problem: Problem
+    method: str
+    notes: tuple[str, ...]
+
+
+def open_analysis(path: str | os.PathLike[str]) -> SavedAnalysis:
+    """A file that the dashboard's “Save analysis” wrote."""
+    remarks: list[str] = []
+    try:
+        study = opened(Path(path).read_bytes(), remarks)
+    except OSError as error:
+        raise DataError(
+            f"{Path(path).name} cannot be opened: {error.strerror}. Check the path."
+        ) from None
+    return SavedAnalysis(
+        study.reading, study.scenarios, study.problem, study.analysis.method, tuple(remarks)
+    )

@@ -1,0 +1,171 @@
+"""A study as a Python script. Users' text enters it only through `repr`, so it stays text."""
+
+import dataclasses
+from collections.abc import Mapping
+from datetime import date
+from typing import Any
+
+from cvar_core.export.codec import fields_of
+from cvar_core.scenarios.moments import Moments
+from cvar_core.study import trust, what_if
+from cvar_core.study.description import FileSource, SampleSource, TickerSource
+from cvar_core.study.study import FRONTIER_POINTS, Study
+
+_WIDTH = 88
+
+
+def _source(value: Any, indent: str = "") -> str:
+    if isinstance(value, Moments):
+        mean = dict(zip(value.assets, value.mean.tolist(), strict=True))
+        return _call("cv.Moments", [mean, value.covariance.tolist()], {}, indent)
+    if dataclasses.is_dataclass(value):
+        return _call(f"cv.{type(value).__name__}", [], _changed_fields(value), indent)
+    inner = indent + "    "
+    if isinstance(value, Mapping):
+        return _enclosed(
+            "{", [f"{key!r}: {_source(each, inner)}" for key, each in value.items()], "}", indent
+        )
+    if isinstance(value, tuple | list):
+        return _enclosed("[", [_source(each, inner) for each in value], "]", indent)
+    if isinstance(value, date):
+        return repr(value.isoformat())
+    return repr(float(value) if isinstance(value, float) else value)
+
+
+def _changed_fields(instance: Any) -> dict[str, Any]:
+    def default(field: dataclasses.Field[Any]) -> Any:
+        return (
+            field.default
+            if field.default_factory is dataclasses.MISSING
+            else field.default_factory()
+        )
+
+    values = fields_of(instance)
+    return {
+        f.name: values[f.name] for f in dataclasses.fields(instance) if values[f.name] != default(f)
+    }
+
+
+def _enclosed(opening: str, items: list[str], closing: str, indent: str) -> str:
+    line = f"{opening}{', '.join(items)}{closing}"
+    if len(indent + line) < _WIDTH - 12 and "\n" not in line:
+        return line
+    return "".join([opening, "\n", *(f"{indent}    {item},\n" for item in items), indent, closing])
+
+
+def _call(
+    name: str, arguments: list[Any], keywords: dict[str, Any], indent: str = "", first: str = ""
+) -> str:
+    inner = indent + "    "
+    items = [first] * bool(first) + [_source(each, inner) for each in arguments]
+    items += [f"{key}={_source(each, inner)}" for key, each in keywords.items()]
+    return _enclosed(f"{name}(", items, ")", indent)
+
+
+def _given(**values: Any) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _data_lines(study: Study) -> list[str]:
+    """Leaves the history in `data`."""
+    data = study.analysis.data
+    source, part = data.source, _given(assets=data.assets, start=data.start, end=data.end)
+    if isinstance(source, FileSource) and study.is_large:
+        return [f"data = cv.open_scenarios({source.names[0]!r})"]
+    is_loadable = not (isinstance(source, FileSource) and not source.is_on_disk) and not data.added
+    if isinstance(source, TickerSource) and is_loadable and not part:
+        options = _given(frequency=source.frequency, currency=source.currency)
+        loading = _call("cv.fetch_returns", [source.tickers, source.start, source.end], options)
+    elif isinstance(source, SampleSource) and is_loadable:
+        loading = _call("cv.load_sample", [source.name], part)
+    elif isinstance(source, FileSource) and is_loadable:
+        loading = _call(
+            "cv.read_returns", [source.names], _given(**fields_of(source.options)) | part
+        )
+    else:
+        loading = 'cv.open_analysis("analysis.json").reading  # From “Save analysis”.'
+    lines = [f"data = {loading}"]
+    if len(study.observed.assets) > study.reading.returns.shape[1]:
+        cash = float(study.observed.store.rows(study.observed.store.sampled_rows()[:1])[0, -1])
+        lines.append(f"data = cv.Scenarios(data.returns.assign(Cash={cash!r}), data.probabilities)")
+    return lines
+
+
+def script_of(study: Study, page: str = "optimize") -> str:
+    """`page` is the address of the screen to reproduce."""
+    analysis, model = study.analysis, study.analysis.model
+    lines = ["import cvar_core as cv", "", *_data_lines(study)]
+    lines += (
+        ["scenarios = data"]
+        if model.is_plain
+        else [f"model = {_source(model)}", "scenarios = model.build(data)"]
+    )
+    if analysis.expected_returns:
+        lines.append(f"means = {_source(study.scenarios.expected_returns.to_dict())}")
+        lines.append("scenarios = cv.Scenarios(scenarios.returns, scenarios.probabilities, means)")
+    problem, current = study.problem, study.current()
+    if page == "what-if" and current:
+        problem = what_if.target_problem(study, current)
+    lines += [f"problem = {_source(problem)}", ""]
+    if analysis.adopted and problem == study.problem:
+        lines.append(
+            "best = "
+            f"{_call('cv.evaluate', [analysis.adopted, problem.beta], {}, first='scenarios')}"
+        )
+    else:
+        options = _given(
+            method=None if analysis.method == "auto" else analysis.method,
+            tolerance=analysis.tolerance,
+        )
+        lines.append(f"best = {_call('cv.optimize', [], options, first='scenarios, problem')}")
+    lines += [
+        "print(best.weights[best.weights != 0])",
+        "print(best.expected_return, best.var, best.cvar, best.volatility)  # Per scenario.",
+    ]
+    return "\n".join([*lines, *_page_lines(study, page)]) + "\n"
+
+
+def _page_lines(study: Study, page: str) -> list[str]:
+    if page == "frontier":
+        options: dict[str, Any] = {"points": FRONTIER_POINTS, "max_return": study.return_range()[1]}
+        whole = "scenarios, dataclasses.replace(problem, min_return=None), risk=risk"
+        call = _call("cv.efficient_frontier", [], options, "    ", first=whole)
+        return [
+            "",
+            "import dataclasses",
+            "",
+            'for risk in ("variance", "cvar"):',
+            f"    frontier = {call}",
+            "    print(frontier.figures)",
+        ]
+    if page == "what-if" and study.problem.current is not None:
+        return [
+            "current = cv.evaluate(scenarios, problem.current, problem.beta)",
+            "print((best.weights - current.weights) * "
+            f"{study.display.value if not study.display.in_money else 1!r})  # The trades.",
+        ]
+    if page == "backtest" and trust.has_past(study):
+        choice, first = trust.backtest_choice(study), "data, problem"
+        lines = [""]
+        if study.analysis.expected_returns:
+            means = _source(trust.history_of(study).expected_returns.to_dict())
+            lines += [f"means = {means}", "data = cv.Scenarios(data.returns, None, means)"]
+        options = _given(
+            window=choice.window,
+            rebalance=choice.rebalance,
+            growing=choice.growing or None,
+            cost=choice.cost,
+        )
+        options |= (
+            {}
+            if study.analysis.model == type(study.analysis.model)()
+            else {"model": study.analysis.model}
+        )
+        return [
+            *lines,
+            f"run = {_call('cv.backtest', [], options, first=first)}",
+            "print(run.figures)",
+        ]
+    if page == "backtest":
+        return ["print(cv.cross_validate(scenarios, problem))"]
+    return []

@@ -1,0 +1,1 @@
+"""The classroom's experiments. Every figure is computed, but those from `data.published`."""

@@ -1,0 +1,110 @@
+"""Hofmann's cutting planes: in two dimensions, and on the reinsurance book."""
+
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.analysis.books import book_problem
+from cvar_core.analysis.optimize import optimize
+from cvar_core.analysis.portfolio import evaluate
+from cvar_core.arrays import Floats
+from cvar_core.data import published
+from cvar_core.data.reinsurance import reinsurance_factors
+from cvar_core.lessons.sampling import warm_up
+from cvar_core.model.limits import MaxCVaR
+from cvar_core.model.objectives import MaxReturn
+from cvar_core.model.problem import Problem
+from cvar_core.progress import Progress, no_progress
+from cvar_core.risk.tail import tail_of
+from cvar_core.scenarios.large import factor_scenarios
+from cvar_core.scenarios.scenario_set import Scenarios
+
+SIDE, CAP, LEVEL = 2.0, 3.0, 0.9
+TOLERANCE = 1e-6
+_MOST_DENSE_CELLS = 50_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """The polygon of positions still allowed, the best point in it, and that point's figures."""
+
+    region: Floats
+    point: Floats
+    profit: float
+    risk: float
+
+
+def two_positions() -> tuple[list[Round], Floats]:
+    """The solver's own rounds on two contracts, and the true edge of the cap."""
+    claims = np.exp(np.random.default_rng(3).standard_normal((400, 2)) * [0.9, 0.7])
+    scenarios = Scenarios([2.1, 1.7] - claims)
+    problem = Problem(
+        objective=MaxReturn(), beta=LEVEL, bounds=(0, SIDE), budget=None, limits=[MaxCVaR(CAP)]
+    )
+    region, rounds = SIDE * np.array([[0.0, 0], [1, 0], [1, 1], [0, 1]]), []
+    for each in optimize(scenarios, problem, "cutting_plane", tolerance=TOLERANCE).history:
+        figures = evaluate(scenarios, each.weights, LEVEL)
+        rounds.append(Round(region, each.weights, figures.expected_return, figures.cvar))
+        tail = tail_of(scenarios.store.losses(each.weights), None, LEVEL)
+        region = _clipped(region, -scenarios.store.weighted_sum(tail.scenarios, tail.shares))
+    angles = np.linspace(0, np.pi / 2, 60)
+    rays = np.column_stack([np.cos(angles), np.sin(angles)])
+    return rounds, np.array([ray * CAP / evaluate(scenarios, ray, LEVEL).cvar for ray in rays])
+
+
+def _clipped(polygon: Floats, slope: Floats) -> Floats:
+    """The part of a convex polygon where slope . x is at most the cap."""
+    corners = []
+    for start, end in zip(polygon, np.roll(polygon, -1, axis=0), strict=True):
+        here, there = start @ slope - CAP, end @ slope - CAP
+        if here <= 0:
+            corners.append(start)
+        if here * there < 0:
+            corners.append(start + (end - start) * here / (here - there))
+    return np.array(corners)
+
+
+def reinsurance_table(
+    sizes: Iterable[tuple[int, int]], with_lp: bool, progress: Progress = no_progress
+) -> pd.DataFrame:
+    """Constraints are counted without the bounds. The largest books stay in factor form."""
+    sizes = list(sizes)
+    rows: list[dict[str, float | None]] = []
+    for method in ("cutting_plane", "lp")[: 1 + with_lp]:
+        warm_up(method)
+    for count, width in sizes:
+        progress(len(rows) / len(sizes))
+        factors, loadings = reinsurance_factors(count, width)
+        is_dense = count * width <= _MOST_DENSE_CELLS
+        scenarios = (
+            Scenarios(factors @ loadings) if is_dense else factor_scenarios(factors, loadings)
+        )
+        problem, began = book_problem(scenarios), time.perf_counter()
+        best = optimize(scenarios, problem, "cutting_plane", tolerance=TOLERANCE)
+        seconds = time.perf_counter() - began
+        row = {
+            "Scenarios": count,
+            "Contracts": width,
+            "Iterations": best.iterations,
+            "Published iterations": published.REINSURANCE_ITERATIONS.get((count, width)),
+            "Variables": width + 1,
+            "Constraints": best.iterations,
+            "LP variables": width + 1 + count,
+            "LP constraints": count + 1,
+            "Seconds": seconds,
+        }
+        if with_lp:
+            began = time.perf_counter()
+            full = optimize(scenarios, problem, "lp")
+            row["Speed-up"] = (time.perf_counter() - began) / seconds
+            row["Published speed-up"] = published.REINSURANCE_SPEED_UPS.get((count, width))
+            row["Profit off by"] = best.expected_return / full.expected_return - 1
+        rows.append(row)
+    return (
+        pd.DataFrame(rows, dtype=float)
+        .astype({"Scenarios": int, "Contracts": int})
+        .set_index(["Scenarios", "Contracts"])
+    )

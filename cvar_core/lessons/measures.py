@@ -1,0 +1,70 @@
+"""What VaR and CVaR are, and why the one is easy to minimise and the other is not."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.analysis.optimize import optimize
+from cvar_core.analysis.portfolio import Portfolio
+from cvar_core.arrays import Floats
+from cvar_core.model.objectives import MinVaR
+from cvar_core.model.problem import Problem
+from cvar_core.risk.tail import Tail, tail_of
+
+HUNDRED_LOSSES = np.arange(1.0, 101) - 80
+INVESTED = 100_000
+# Only the two worst days are from the published example. The others cannot affect its answer.
+TWENTY_RETURNS = np.append([-0.02567, -0.01890], np.linspace(-0.012, 0.02, 18))
+BOND = 100.0
+FIVE_SCENARIOS = np.array([[-8.0, 2], [3, -5], [-2, -1], [6, 1], [9, 4]])
+
+
+@dataclass(frozen=True)
+class Measures:
+    """`lower` is the mean of the losses from VaR on, and `upper` of those beyond it, if any."""
+
+    var: float
+    lower: float
+    cvar: float
+    upper: float | None
+
+
+def measures_of(losses: Floats, beta: float) -> Measures:
+    tail = tail_of(losses, None, beta)
+    beyond = losses[losses > tail.var]
+    upper = float(beyond.mean()) if beyond.size else None
+    return Measures(tail.var, float(losses[losses >= tail.var].mean()), tail.cvar, upper)
+
+
+def bonds(default: float, beta: float) -> tuple[Tail, Tail]:
+    """The tail of one bond, and of two that default independently."""
+    chances = np.array([1 - default, default])
+    one = tail_of(np.array([0, BOND]), chances, beta)
+    return one, tail_of(np.array([0, BOND, 2 * BOND]), np.convolve(chances, chances), beta)
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    """`curve` has var and cvar by the first asset's weight; `dips` are VaR's local minima on it."""
+
+    curve: pd.DataFrame
+    dips: pd.Series
+    least_var: Portfolio
+    least_cvar: Portfolio
+
+
+def two_asset_mix(returns: pd.DataFrame, beta: float) -> Mix:
+    shares, values = np.linspace(0, 1, 1001), returns.to_numpy()
+    tails = [tail_of(-values @ [share, 1 - share], None, beta) for share in shares]
+    curve = pd.DataFrame({"var": [t.var for t in tails], "cvar": [t.cvar for t in tails]}, shares)
+    padded = np.pad(curve["var"], 1, constant_values=np.inf)
+    dips = curve["var"][(padded[1:-1] < padded[:-2]) & (padded[1:-1] <= padded[2:])]
+    least_var = optimize(returns, Problem(objective=MinVaR(time_limit=2), beta=beta))
+    return Mix(curve, dips, least_var, optimize(returns, Problem(beta=beta)))
+
+
+def threshold_function(losses: Floats, beta: float, thresholds: Floats) -> Floats:
+    """Rockafellar and Uryasev's F(x, a) at each a, for equally likely losses."""
+    excess = np.maximum(losses - thresholds[:, None], 0)
+    return np.asarray(thresholds + excess.mean(axis=1) / (1 - beta))

@@ -1,0 +1,211 @@
+"""Lessons 5 to 8: the published experiments."""
+
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from cvar_core.analysis.optimize import optimize
+from cvar_core.charts import lessons as charts
+from cvar_core.data import published
+from cvar_core.data.samples import load_sample
+from cvar_core.lessons import cuts, sampling
+from cvar_core.model.objectives import MinVariance
+from cvar_core.model.problem import Problem
+from cvar_core.progress import Progress
+from cvar_core.scenarios.scenario_set import as_scenarios
+from cvar_core.scenarios.simulation import simulate
+from cvar_core.solvers.methods import METHODS
+from cvar_core.study.memo import remembered
+from cvar_core.study.summary import Style, Table
+from cvar_core.ui import show, state
+from cvar_core.ui.lessons.parts import choice, computed, explain
+
+_LARGEST_LP = 2_000_000
+
+
+def three_assets() -> None:
+    left, right = explain(
+        "Three assets have normal returns, so the exact answer is known. Rockafellar and Uryasev "
+        "(2000) drew samples and solved those instead. The error is the sample's, whatever the "
+        "method, and evenly spread Sobol points shrink it much faster than random ones.",
+        r"\mathrm{CVaR}_\beta=-\mu\cdot x+\sigma\,\frac{\varphi(\Phi^{-1}(\beta))}{1-\beta}",
+    )
+    with left, st.container(horizontal=True, vertical_alignment="bottom"):
+        method = choice("Method for the table", "method", METHODS[1:], "working_set")
+        sobol = state.local(st.checkbox, "Sobol", "lesson_sobol", False)
+    with right:
+        show.chart(
+            charts.sampling_errors(
+                remembered("errors", lambda: sampling.sampling_errors(0.95, seeds=5))
+            ),
+            "errors",
+        )
+    table = computed(
+        ("three", method, sobol),
+        lambda report: sampling.three_asset_table(method, sobol, progress=report),
+        is_slow=method not in ("working_set", "cutting_plane"),
+    )
+    if table is not None:
+        styles: dict[str, Style] = dict.fromkeys(table.columns, "precise")
+        styles |= {
+            "VaR error": "percent",
+            "CVaR error": "percent",
+            "Iterations": "count",
+            "Seconds": "number",
+        }
+        show.table(Table(table, styles), "three_assets", most_rows=len(table))
+        show.caption(
+            "Published rows: Rockafellar and Uryasev (2000), from draws of their own. The "
+            "chart is at 95%, over 5 seeds."
+        )
+
+
+def against_mean_variance() -> None:
+    left, right = explain(
+        "Under normal returns CVaR is the volatility times a constant, less the mean, so both "
+        "theories choose alike. Now bend the small caps' own risk, keeping every mean and "
+        "covariance. Mean-variance cannot see the change; CVaR can.",
+        r"\text{normal: }\ \mathrm{CVaR}_\beta=k_\beta\,\sigma-\mu\cdot x",
+    )
+    with left:
+        skew = state.local(
+            st.slider,
+            "Skew: below 0 is towards crashes",
+            "lesson_skew",
+            0.0,
+            min_value=-1.0,
+            max_value=1.0,
+            step=0.1,
+        )
+        fatness = state.local(
+            st.slider, "Fat tails", "lesson_fat", 0.0, min_value=0.0, max_value=2.0, step=0.1
+        )
+    scenarios, problem = (
+        sampling.bent_three_assets(skew, fatness),
+        sampling.three_asset_problem(0.99),
+    )
+    by_cvar, by_variance = (
+        optimize(scenarios, problem),
+        optimize(scenarios, replace(problem, objective=MinVariance())),
+    )
+    with right:
+        st.markdown(
+            f"The least 99% CVaR is **{by_cvar.cvar:.2%}**. The mean-variance portfolio's is "
+            f"**{by_variance.cvar:.2%}**."
+        )
+        show.chart(
+            charts.rival_weights({"Least CVaR": by_cvar, "Mean-variance": by_variance}), "bent"
+        )
+    best, frontier = remembered("five stocks", sampling.five_stocks)
+    left, right = explain(
+        "**Five stocks** by geometric Brownian motion are close to normal, so the portfolio of "
+        "least 95% CVaR lies only just inside the mean-variance frontier. The published run is "
+        "Keränen's (2022), on another vendor's prices."
+    )
+    with left:
+        runs = {
+            "Computed": [*best.weights, best.var, best.cvar],
+            "Published": published.FIVE_STOCK_RESULT,
+        }
+        table = pd.DataFrame(runs, pd.Index([*best.weights.index, "VaR", "CVaR"], name="Figure"))
+        show.table(Table(table, dict.fromkeys(runs, "percent")), "five_stocks")
+    with right:
+        show.chart(charts.inside_the_frontier(best, frontier), "five")
+
+
+def cutting_planes() -> None:
+    left, right = explain(
+        "Seek the most profit under a cap R on CVaR, but begin with the bounds alone. "
+        "If the answer "
+        "breaks the cap, its own worst scenarios give one straight cut, which removes it and no "
+        "portfolio that keeps the cap. Solve again. The method is Hofmann's.",
+        r"\sum_{k\,\in\,\text{tail}}\frac{p_k}{1-\beta}\,L_k(x)\le R",
+    )
+    rounds, edge = remembered("two positions", cuts.two_positions)
+    with left:
+        count = state.local(
+            st.slider, "Cuts so far", "lesson_cuts", 1, min_value=0, max_value=len(rounds) - 1
+        )
+        now = rounds[count]
+        outcome = "The cap holds, so this is the answer." if now is rounds[-1] else "So cut again."
+        st.markdown(
+            f"Profit **{now.profit:.5f}**, with CVaR **{now.risk:.5f}** against a cap of "
+            f"{cuts.CAP:g}. {outcome}"
+        )
+    with right:
+        show.chart(charts.cuts_so_far(rounds[: count + 1], edge), "cuts")
+    _reinsurance()
+
+
+def _reinsurance() -> None:
+    st.markdown(
+        "**The reinsurance book.** The full linear program grows with the scenarios, and the "
+        "cuts barely do."
+    )
+    with st.container(horizontal=True):
+        counts, widths = (
+            state.local(
+                st.multiselect,
+                label,
+                f"lesson_{label}",
+                default,
+                options=options,
+                format_func="{:,}".format,
+            )
+            for label, default, options in (
+                ("Scenarios", [1000, 10_000], [1000, 2000, 5000, 10_000, 100_000]),
+                ("Contracts", [100, 200], [100, 200, 500, 1000]),
+            )
+        )
+    sizes = sorted((count, width) for count in counts for width in widths)
+
+    def run(report: Progress) -> pd.DataFrame:
+        small = [size for size in sizes if size[0] * size[1] <= _LARGEST_LP]
+        parts = ((small, True), ([size for size in sizes if size not in small], False))
+        return pd.concat([cuts.reinsurance_table(*part, report) for part in parts if part[0]])
+
+    if sizes and (table := computed(("book", *sizes), run, is_slow=True)) is not None:
+        table = table.drop(columns="Profit off by", errors="ignore")
+        styles: dict[str, Style] = dict.fromkeys(table.columns, "count")
+        show.table(
+            Table(table.round({"Speed-up": 0}), styles | {"Seconds": "number"}), "reinsurance", 20
+        )
+        show.caption(
+            "The published figures are Hofmann's, from other draws, solvers and machines. Here the "
+            f"full program runs only up to {_LARGEST_LP:,} scenarios times contracts. Hofmann's "
+            "paper says that US patent application 14336632 uses its methods."
+        )
+
+
+def race() -> None:
+    left, right = explain(
+        "All five methods seek the same least 95% CVaR. **lp** hands every scenario to a general "
+        "solver. **working_set** keeps only those near the VaR. **cutting_plane** adds one cut a "
+        "round. **variable_metric** and **bfgs** walk down F itself. Lower and further left is "
+        "better; errors below 10⁻¹² are drawn at that floor.",
+        r"\text{error}=\left|\,\mathrm{CVaR}(x_t)\,/\,\mathrm{CVaR}(x^*)-1\,\right|",
+    )
+    courses: dict[str, Any] = {
+        "Three assets, 1,000 draws": 1000,
+        "Three assets, 20,000 draws": 20_000,
+        "20 US stocks": None,
+    }
+    with left:
+        count = courses[choice("Problem", "course", courses, next(iter(courses)))]
+
+    def run(report: Progress) -> dict[str, pd.Series]:
+        if count is None:
+            return sampling.race(as_scenarios(load_sample("us_stocks")), Problem(), report)
+        scenarios = simulate(sampling.THREE_ASSETS, "normal", count)
+        return sampling.race(scenarios, sampling.three_asset_problem(0.95), report)
+
+    with right:
+        if errors := computed(("race", count), run, is_slow=count != 1000):
+            show.chart(charts.race(errors), "race")
+            ends = sorted(errors.items(), key=lambda each: each[1].index[-1])
+            show.caption(
+                "; ".join(f"{name} {series.index[-1] * 1000:,.0f} ms" for name, series in ends)
+                + "."
+            )

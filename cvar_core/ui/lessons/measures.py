@@ -1,0 +1,116 @@
+"""Lessons 1 to 4: the two measures, and the trick that makes CVaR a linear program."""
+
+import streamlit as st
+
+from cvar_core.analysis.optimize import optimize
+from cvar_core.charts import lessons as charts
+from cvar_core.lessons import measures
+from cvar_core.model.problem import Problem
+from cvar_core.study.memo import remembered
+from cvar_core.study.study import sample_history
+from cvar_core.ui import show
+from cvar_core.ui.lessons.parts import choice, explain, percent_slider
+
+
+def var_and_cvar() -> None:
+    left, right = explain(
+        "Take a hundred equally likely losses, from −79 to 20. **VaR** is where the worst 1 − β of "
+        "them begin. **CVaR** is their average, with the loss on the boundary counted in part. "
+        "Counting it whole gives CVaR⁻, and leaving it out gives CVaR⁺.",
+        r"\mathrm{VaR}_\beta=\min\{a : P(L\le a)\ge\beta\}",
+        r"\mathrm{CVaR}^-\le\mathrm{CVaR}\le\mathrm{CVaR}^+",
+    )
+    with left:
+        beta = percent_slider("Confidence level β", "hundred", 95, 80, 99.75, 0.25)
+    found = measures.measures_of(measures.HUNDRED_LOSSES, beta)
+    with right:
+        with st.container(horizontal=True):
+            for name, value in zip(
+                ("VaR", "CVaR⁻", "CVaR", "CVaR⁺"), vars(found).values(), strict=True
+            ):
+                st.metric(name, "none" if value is None else f"{value:.4g}")
+        show.chart(charts.hundred_losses(beta), "hundred")
+    days = measures.measures_of(-measures.TWENTY_RETURNS * measures.INVESTED, beta)
+    st.markdown(
+        f"**In money.** Invest {measures.INVESTED:,} for a day, and judge by twenty days of which "
+        f"the worst two returned −2.567% and −1.890%. At {beta * 100:g}%, VaR is "
+        f"**{days.var:,.0f}** "
+        f"and CVaR is **{days.cvar:,.0f}**." + " The other 18 days are made up." * (beta <= 0.9)
+    )
+
+
+def two_bonds() -> None:
+    left, right = explain(
+        "Two bonds of 100 each default independently. One alone may default too rarely for VaR to "
+        "notice, while one of two does so often enough. VaR then says that spreading the money "
+        "*adds* risk. CVaR never does: it is subadditive.",
+        r"\mathrm{CVaR}(A+B)\le\mathrm{CVaR}(A)+\mathrm{CVaR}(B)",
+    )
+    with left:
+        default = percent_slider("Probability of default", "default", 4, 0.5, 10, 0.1)
+        beta = percent_slider("Confidence level β", "bond_level", 95, 90, 99, 1)
+    one, both = measures.bonds(default, beta)
+    with right:
+        verdict = "punishes" if both.var > 2 * one.var else "does not punish"
+        st.markdown(
+            f"Here VaR **{verdict}** diversification: {both.var:g} together against {one.var:g} + "
+            f"{one.var:g}. CVaR is {both.cvar:.4g} against {one.cvar:.4g} + {one.cvar:.4g}."
+        )
+        show.chart(charts.two_bonds(one, both), "bonds")
+
+
+def hard_to_minimise() -> None:
+    left, right = explain(
+        "Mix two industries, over their last 120 months in the sample. CVaR is convex, so going "
+        "downhill finds its least value. VaR jumps from one month to another and has many dips: "
+        "its true minimum takes a search over which months to give up on.",
+        r"\min a\ \ \text{with}\ \ L_k\le a+M_k b_k",
+        r"\textstyle\sum_k p_k b_k\le 1-\beta,\quad b_k\in\{0,1\}",
+    )
+    returns = sample_history("us_industries").values[-120:]
+    with left:
+        first = "Energy"
+        others = [name for name in returns.columns if name != first]
+        second = choice(f"{first} mixed with", "pair", others, others[0])
+        beta = percent_slider("Confidence level β", "mix_level", 90, 80, 97, 1)
+    found = remembered(
+        ("mix", second, beta), lambda: measures.two_asset_mix(returns[[first, second]], beta)
+    )
+    with right:
+        by_var, by_cvar = found.least_var, found.least_cvar
+        st.markdown(
+            f"VaR has **{len(found.dips)}** local minima. The least, {by_var.var:.2%}, holds "
+            f"{by_var.weights[first]:.0%} {first} and has CVaR {by_var.cvar:.2%}. The least CVaR, "
+            f"{by_cvar.cvar:.2%}, holds {by_cvar.weights[first]:.0%} and has VaR {by_cvar.var:.2%}."
+        )
+        show.chart(charts.mix(found), "mix")
+
+
+def the_trick() -> None:
+    left, right = explain(
+        "Rockafellar and Uryasev (2000) found a function F that is least where *a* is the VaR, and "
+        "whose least value is the CVaR. So minimise over the weights *x* and *a* together, and no "
+        "losses need sorting. Here two assets have five scenarios.",
+        r"F(x,a)=a+\frac{\sum_k p_k\max(L_k-a,\,0)}{1-\beta}",
+    )
+    with left:
+        share = percent_slider("Weight of the first asset", "share", 70, 0, 100, 1)
+        beta = percent_slider("Confidence level β", "trick_level", 70, 30, 80, 5)
+    with right:
+        show.chart(
+            charts.threshold_function(-measures.FIVE_SCENARIOS @ [share, 1 - share], beta), "trick"
+        )
+        best = optimize(measures.FIVE_SCENARIOS, Problem(beta=beta))
+        st.markdown(
+            "A variable *u* for each max makes it a linear program. Its answer is "
+            f"*x* = ({best.weights[0]:.3f}, {best.weights[1]:.3f}), with VaR {best.var:.3f}% and "
+            f"CVaR **{best.cvar:.3f}%**."
+        )
+        rows = [
+            rf"u_{k}\ge {-first:g}x_1{-second:+g}x_2-a"
+            for k, (first, second) in enumerate(measures.FIVE_SCENARIOS, 1)
+        ]
+        st.latex(
+            rf"\begin{{array}}{{ll}}\min\ a+{0.2 / (1 - beta):.4g}\,(u_1+\dots+u_5) & x_1+x_2=1\\"
+            rf"{rows[0]} & {rows[1]}\\{rows[2]} & {rows[3]}\\{rows[4]} & x\ge0,\ u\ge0\end{{array}}"
+        )

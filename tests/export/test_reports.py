@@ -1,0 +1,58 @@
+import csv
+import io
+
+import openpyxl
+import pytest
+
+import cvar_core as cv
+from cvar_core.export.csv import to_csv
+from cvar_core.export.documents import report_bytes
+from cvar_core.study import summary
+from tests.export import studies
+
+
+def workbook_of(study):
+    return openpyxl.load_workbook(io.BytesIO(report_bytes(study, as_html=False)))
+
+
+def test_the_workbook_has_real_numbers_with_formats(industries):
+    rows = {row[0].value: row for row in workbook_of(studies.of_sample())["Portfolio"].iter_rows()}
+    cells = dict(zip((cell.value for cell in rows["Portfolio"]), rows["Optimal"], strict=True))
+    cvar = cv.optimize(industries).cvar
+    assert (cells["1-month 95% CVaR"].value, cells["1-month 95% CVaR"].number_format) == (
+        pytest.approx(cvar),
+        "#,##0.00%",
+    )
+    assert (cells["CVaR in money"].value, cells["CVaR in money"].number_format) == (
+        pytest.approx(cvar * 1e6),
+        '"$"#,##0',
+    )
+
+
+def test_both_formats_have_whatever_was_run():
+    plain, full = studies.of_sample(), studies.with_everything(studies.of_sample())
+    extras = {"What-if", "Pinned", "Backtest", "Dated weights"}
+    assert set(workbook_of(full).sheetnames) - set(workbook_of(plain).sheetnames) == extras
+    page = report_bytes(full, as_html=True).decode().split("<body>")[-1]
+    for words in ("Kenneth R.", "Turnover cap", "Unknown (10%)", "Kupiec", "Crash", "€"):
+        assert words in page
+    assert "could not be computed" not in page
+
+
+def test_names_are_never_formulas():
+    study = studies.hostile()
+    cells = [cell for sheet in workbook_of(study) for row in sheet.iter_rows() for cell in row]
+    assert not [cell for cell in cells if cell.data_type == "f" or cell.hyperlink]
+    assert set(studies.NAMES) <= {cell.value for cell in cells}
+    for table in (
+        summary.contributions_table(study, study.optimal()),
+        summary.returns_table(study.reading),
+        summary.assets_table(study),
+    ):
+        texts = [
+            cell
+            for row in csv.reader(to_csv(table.frame).decode("utf-8-sig").splitlines())
+            for cell in row
+        ]
+        assert "'=1+1" in texts
+        assert "=1+1" not in texts

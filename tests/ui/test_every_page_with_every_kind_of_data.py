@@ -1,0 +1,95 @@
+"""Each cell gives a result, or a message that says what to do. A traceback fails in `Visitor`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cvar_core as cv
+from tests.reference import cvar_of, fat_tailed_returns
+
+
+def table(rows, assets, dates=None, scale=1):
+    values = fat_tailed_returns(np.random.default_rng(rows), rows, assets) * scale
+    index = pd.date_range("2019-01-01", periods=rows, freq=dates) if dates else None
+    return pd.DataFrame(values, index).add_prefix("A").round(8)
+
+
+KINDS = {
+    "daily": table(400, 4, "B"),
+    "monthly": table(70, 4, "ME", 4),
+    "undated": table(300, 4),
+    "profit and loss": table(300, 4, "B", 1e6),
+    "weighted": table(200, 4).assign(Probability=np.linspace(0, 0.01, 200)),
+    "one asset": table(300, 1, "B"),
+    "500 assets": table(130, 500, "B"),
+    "three rows": table(3, 2, "B"),
+}
+TABS = {
+    "optimize": ("optimize_tab", ["Weights and comparison", "Why this portfolio"]),
+    "data": ("as_read", [True]),
+    "frontier": ("limits", [False]),
+    "what_if": (
+        "what_if_tab",
+        ["Trades", "On the frontier", "One position", "The first few trades", "Pinned"],
+    ),
+    "scenarios": (
+        "scenario_tab",
+        ["Is the model any good?", "Replay a crisis", "Type a shock", "Views"],
+    ),
+    "backtest": (
+        "backtest_tab",
+        [
+            None,
+            "Were the forecasts right?",
+            "How sure are the weights?",
+            "The frontier's band",
+            "As β moves",
+        ],
+    ),
+    "classroom": ("limits", [False]),
+}
+MESSAGES = {
+    ("three rows", "Is the model any good?"): "use more data",
+    ("three rows", "How sure are the weights?"): "Use more rows",
+    ("three rows", "The frontier's band"): "Use more rows",
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_grid(visitor, kind, monkeypatch):
+    monkeypatch.setattr("cvar_core.study.trust.RESAMPLES", 8)
+    monkeypatch.setattr("cvar_core.study.trust._BAND_RESAMPLES", 3)
+    monkeypatch.setattr("cvar_core.study.study.FRONTIER_POINTS", 6)
+    frame = KINDS[kind]
+    is_dated = isinstance(frame.index, pd.DatetimeIndex)
+    visitor.upload(frame.to_csv(index=is_dated)).open("what_if").click("Start from equal weights")
+    returns, p = (
+        frame.filter(regex="^A"),
+        frame["Probability"].to_numpy() if kind == "weighted" else None,
+    )
+    written = visitor.study.display.loss
+    least = written(cv.optimize(cv.Scenarios(returns, p)).cvar).lstrip("-")
+    equal = written(
+        cvar_of(returns, np.full(returns.shape[1], 1 / returns.shape[1]), 0.95, p)
+    ).lstrip("-")
+    leads = {
+        "optimize": least,
+        "data": f"{len(frame)} ",
+        "frontier": least,
+        "what_if": equal,
+        "scenarios": least,
+        "backtest": "delivered",
+        "classroom": "VaR",
+    }
+    for page, (key, tabs) in TABS.items():
+        visitor.opened = {"limits": True, "sharing": True}
+        assert leads[page] in visitor.open(page).lead, page
+        for tab in filter(None, tabs):
+            if tab == "Were the forecasts right?" and not is_dated:
+                assert "no past to walk through" in visitor.text("info")
+                continue
+            error = visitor.tab(key, tab).text("error")
+            assert MESSAGES[kind, tab] in error if (kind, tab) in MESSAGES else not error, (
+                tab,
+                error,
+            )

@@ -1,0 +1,86 @@
+import threading
+import time
+
+import numpy as np
+import pytest
+
+import cvar_core as cv
+from cvar_core.study import folder, turns
+from tests.export.test_saving_and_links import VERSION_1
+from tests.reference import fat_tailed_returns
+
+
+def test_a_link_is_followed_once_and_forgotten_after_a_change(visitor, industries):
+    visitor.app.query_params.update(sample="us_industries", beta="0.9")
+    assert (
+        visitor.run().metrics()["1-month 90% CVaR"]
+        == f"{cv.optimize(industries, cv.Problem(beta=0.9)).cvar:.2%}"
+    )
+    assert visitor.set("slider", "beta", 80.0).run().study.problem.beta == 0.8
+    assert not visitor.app.query_params
+
+
+def test_a_bad_link_and_a_damaged_file_change_nothing(visitor):
+    before = visitor.set("slider", "beta", 90.0).study.analysis
+    visitor.app.query_params.update(sample="us_industries", beta="95")
+    assert "bad value for beta" in visitor.run().text("error")
+    visitor.tab("sharing", True).set(
+        "file_uploader", "saved_file", ("a.json", VERSION_1.read_bytes()[:-99], "application/json")
+    )
+    assert "damaged" in visitor.text("error")
+    assert visitor.study.analysis == before
+
+
+def test_a_saved_analysis_opens_on_every_page(visitor):
+    visitor.tab("sharing", True).tab("limits", True).set(
+        "file_uploader", "saved_file", ("a.json", VERSION_1.read_bytes(), "application/json")
+    )
+    for page in ("data", "frontier", "what_if", "scenarios", "backtest", "optimize"):
+        assert not visitor.open(page).app.error
+    assert visitor.study.problem == cv.open_analysis(VERSION_1).problem
+
+
+def test_large_files_come_only_from_the_named_folder(visitor, tmp_path, monkeypatch):
+    assert "Server folder" not in visitor.open("data").app.button_group(key="source").options
+    (offered := tmp_path / "offered").mkdir()
+    returns = fat_tailed_returns(np.random.default_rng(0), 2000, 5)
+    np.save(offered / "book.npy", returns)
+    np.save(tmp_path / "private.npy", returns)
+    (offered / "link.npy").symlink_to(tmp_path / "private.npy")
+    monkeypatch.setenv(folder.FOLDER_VARIABLE, str(offered))
+    monkeypatch.setattr(folder, "LARGE_CELLS", 100)
+    visitor.run().set("button_group", "source", "Server folder")
+    assert visitor.app.selectbox(key="folder_file").options == ["book.npy"]
+    with pytest.raises(cv.DataError, match="not in the server's folder"):
+        folder.history_of("../private.npy", None, None)
+    assert "2,000 scenarios" in visitor.click("Open").lead
+    assert visitor.study.is_large
+    for page in ("optimize", "frontier"):
+        assert f"{cv.optimize(returns).cvar:.2%}" in visitor.open(page).lead
+    assert "read in blocks" in visitor.open("scenarios").text("error")
+
+
+def test_long_jobs_wait_their_turn_and_may_give_up():
+    events, heard = [], threading.Event()
+
+    def second():
+        with turns.turn(lambda ahead: (events.append(f"{ahead} ahead"), heard.set())):
+            events.append("second")
+
+    def give_up(ahead):
+        raise KeyError
+
+    def impatient():
+        with pytest.raises(KeyError), turns.turn(give_up):
+            events.append("never")
+
+    with turns.turn(), turns.turn():
+        (quitter := threading.Thread(target=impatient)).start()
+        quitter.join()
+        (waiter := threading.Thread(target=second)).start()
+        heard.wait()
+        events.append("first")
+    waiter.join()
+    assert (events[0], events[-2:]) == ("1 ahead", ["first", "second"])
+    with pytest.raises(cv.ProblemError, match="stopped after 120 seconds"):
+        turns.check_deadline(time.monotonic() - 121)

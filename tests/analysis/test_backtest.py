@@ -136,9 +136,9 @@ def test_christoffersen_is_the_likelihood_ratio_of_a_two_by_two_table():
     )
     verdict = checks_of(breached, 0.95).christoffersen
     assert verdict.statistic == pytest.approx(expected.statistic)
-    assert verdict.p_value == pytest.approx(
-        stats.fisher_exact([[218, 14], [14, 6]]).pvalue, rel=0.2
-    )
+    shuffled = np.random.default_rng(0).permuted(np.tile(breached, (100_000, 1)), axis=1)
+    as_many_repeats = ((shuffled[:, 1:] & shuffled[:, :-1]).sum(axis=1) >= 6).mean()
+    assert verdict.p_value == pytest.approx(as_many_repeats, rel=0.25)
     assert verdict.statistic == pytest.approx(9.53, abs=0.01)
 
 

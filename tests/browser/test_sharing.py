@@ -21,9 +21,8 @@ def start(page, server):
 
 
 def test_a_copied_link_opens_the_same_page_and_figures(page, server, stocks):
-    start(page, server)
+    start(page, f"{server}/frontier")
     nudge(page, "Confidence level", "ArrowLeft", 2)
-    go_to(page, "Frontier")
     sidebar_button(page, "Copy link").click()
     page.goto(page.get_by_role("dialog").locator("code").inner_text())
     settle(page)

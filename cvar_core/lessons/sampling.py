@@ -125,6 +125,11 @@ def race(
         progress(count / len(methods))
         warm_up(method)
         history = optimize(scenarios, problem, method).history
+        if history[-1].clock < 0.05:
+            # One hiccup would swamp so short a run.
+            history = min(
+                history, optimize(scenarios, problem, method).history, key=lambda run: run[-1].clock
+            )
         shown = [
             history[int(place) - 1]
             for place in np.unique(np.geomspace(1, len(history), 50).round())

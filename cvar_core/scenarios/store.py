@@ -94,7 +94,16 @@ class MemoryStore(Store):
     def __init__(self, values: Any) -> None:
         self.values, self.shape, self.nbytes = values, values.shape, values.nbytes
 
+    def worst(self, weights: Floats, count: int) -> Indices:
+        losses = self.losses(weights)
+        # If these weights prove to be the answer, their losses are asked for next.
+        self._checked = (weights.copy(), losses)
+        return largest(losses, count)
+
     def losses(self, weights: Floats) -> Floats:
+        checked = vars(self).pop("_checked", None)
+        if checked and np.array_equal(checked[0], weights):
+            return np.asarray(checked[1])
         if self.values.dtype == np.float64:
             return np.asarray(self.values @ -weights)
         losses = np.empty(self.shape[0])

@@ -57,7 +57,7 @@ class TailOracle:
                 break
             count *= 3
         tail = worst[: np.searchsorted(filled, self._mass / _TAILS_KEPT) + 2]
-        if np.isin(tail, self._kept).all():
+        if np.isin(tail, self._kept, kind="table").all():
             return False
         self._kept = np.union1d(self._kept, worst)
         self._store = scenarios.store.subset(self._kept)

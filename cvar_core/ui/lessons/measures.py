@@ -95,7 +95,7 @@ def the_trick() -> None:
     )
     with left:
         share = percent_slider("Weight of the first asset", "share", 70, 0, 100, 1)
-        beta = percent_slider("Confidence level β", "trick_level", 70, 30, 80, 5)
+        beta = percent_slider("Confidence level β", "trick_level", 50, 30, 80, 5)
     with right:
         show.chart(
             charts.threshold_function(-measures.FIVE_SCENARIOS @ [share, 1 - share], beta), "trick"

@@ -1,8 +1,16 @@
 """Start the dashboard: `streamlit run app.py`."""
 
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from threading import Thread
+
 import streamlit as st
 
-from cvar_core.locations import ROUTER
+package = find_spec("cvar_core")
+assert package is not None and package.origin is not None
+# The library takes most of a second to load, which it can do while the browser is opening.
+Thread(target=import_module, args=["cvar_core"], daemon=True).start()
 
 # The router is a script apart. Beside a pages/ folder, a deep link would bypass it.
-app = st.App(ROUTER)
+app = st.App(Path(package.origin).parent / "ui" / "router.py")

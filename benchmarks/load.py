@@ -76,7 +76,7 @@ class _User:
             if kind == "exception" or (kind == "alert" and body.format == body.ERROR):
                 self._tally.faults.append(f"{self._name}: {body}")
             if kind == "metric" and body.label.endswith("CVaR"):
-                self.shown_cvar = body.body
+                self.shown_cvar = body.body.replace("\\", "")
         return reply
 
     async def upload(self, url: str, content: bytes) -> None:

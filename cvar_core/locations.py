@@ -5,4 +5,3 @@ from pathlib import Path
 _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries them inside the package; a checkout has them beside it.
 APP_ROOT = _PACKAGE / "_app" if (_PACKAGE / "_app").is_dir() else _PACKAGE.parent
-ROUTER = _PACKAGE / "ui" / "router.py"

@@ -97,6 +97,8 @@ def figure(traces: list[Spec], x: Spec, y: Spec, height: int = 340, **layout: An
         "legend": LEGEND_ON_TOP,
         "showlegend": len(traces) > 1,
         "dragmode": False,
+        # The page fills this with its theme. Plotly's own would be most of what is sent.
+        "template": {"layout": {"hovermode": "closest"}},
     }
     # Validation would take longer than solving. The tests validate every chart instead.
     return go.Figure({"data": traces, "layout": base | layout}, _validate=False)

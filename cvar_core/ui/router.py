@@ -3,6 +3,7 @@
 import streamlit as st
 
 from cvar_core.errors import CVaRError
+from cvar_core.study.memo import collect_garbage_at_times
 from cvar_core.ui import sharing, show, sidebar, state
 from cvar_core.ui.navigation import pages
 
@@ -30,3 +31,4 @@ try:
     page.run()
 except CVaRError as error:
     show.failure(error)
+collect_garbage_at_times()

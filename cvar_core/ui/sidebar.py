@@ -40,8 +40,9 @@ def draw(study: Study) -> None:
     with st.container():
         if folded := folded_settings(study):
             show.caption(f"Also in force: {list_names(folded, 5)}.")
-    with st.expander("More settings"):
-        _rare_settings(study)
+    if (more := st.expander("More settings", key="more", on_change="rerun")).open:
+        with more:
+            _rare_settings(study)
 
 
 def _beta_slider(study: Study) -> None:

@@ -4,14 +4,16 @@ from streamlit.testing.v1 import AppTest
 from streamlit.testing.v1.util import patch_config_options
 
 from cvar_core.charts import style
-from cvar_core.locations import APP_ROOT, ROUTER
+from cvar_core.locations import APP_ROOT
 
 
 class Visitor:
     """The dashboard through AppTest. Any exception on a page fails the test."""
 
     def __init__(self):
-        self.app = AppTest.from_file(str(ROUTER), default_timeout=120)
+        self.app = AppTest.from_file(
+            str(APP_ROOT / "cvar_core" / "ui" / "router.py"), default_timeout=120
+        )
         self.opened = {}
 
     def run(self):

@@ -82,7 +82,7 @@ def test_the_grid(visitor, kind, monkeypatch):
         "classroom": "VaR",
     }
     for page, (key, tabs) in TABS.items():
-        visitor.opened = {"limits": True, "sharing": True}
+        visitor.opened = {"limits": True, "sharing": True, "more": True}
         assert leads[page] in visitor.open(page).lead, page
         for tab in filter(None, tabs):
             if tab == "Were the forecasts right?" and not is_dated:

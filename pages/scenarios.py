@@ -161,8 +161,8 @@ def shock_outcome(moves: dict[str, float]) -> None:
 
 def views() -> None:
     show.caption(
-        f"Means and leads are {display.return_suffix}, and volatilities are "
-        f"{display.span.strip() or 'per scenario'}. The scenarios stay as they are, and their "
+        f"Give a mean or a lead as a return {display.return_suffix}, and a volatility as the "
+        f"{display.volatility_label.lower()}. The scenarios stay as they are, and their "
         "probabilities change as little as possible to meet your views."
     )
     editor(

@@ -25,14 +25,15 @@ def largest(sizes: pd.Series, most: int) -> pd.Index:
 
 def weight_bars(weights: pd.Series, colours: Mapping[Hashable, str], display: Display) -> Figure:
     weights = held(weights)
+    if display.in_positions and len(weights) > MOST_BARS:
+        return _position_profile(weights)
     shown = weights[largest(weights, MOST_BARS)]
     names, values = list(shown.index), list(shown)
     fills = [colours[name] for name in names]
     if rest := len(weights) - len(shown):
         others = weights.drop(shown.index)
-        # A sum of hundreds of positions would dwarf the single ones.
-        names.append(f"{rest:,} others{', on average' * display.in_positions}")
-        values.append(others.mean() if display.in_positions else others.sum())
+        names.append(f"{rest:,} others")
+        values.append(others.sum())
         fills.append(style.GREY)
     scaled = np.array(values) * display.weight_factor
     low, high = scaled.min(initial=0), scaled.max(initial=0)
@@ -52,6 +53,21 @@ def weight_bars(weights: pd.Series, colours: Mapping[Hashable, str], display: Di
     title = "Position" if display.in_positions else "Weight"
     x = style.axis(title, display.weight_sign, range=[low - room * (low < 0), high + room])
     return style.figure([trace], x, style.named_axis(names, range=[max(len(names), 5) - 0.5, -0.5]))
+
+
+def _position_profile(positions: pd.Series) -> Figure:
+    """A book holds everything, so its largest few say nothing. This shows all, in order of size."""
+    trace = {
+        "type": "bar",
+        "x": np.arange(1, len(positions) + 1),
+        "y": positions.to_numpy(),
+        "marker": {"color": style.BLUE, "line": {"width": 0}},
+        "customdata": [style.label(name, 80) for name in positions.index],
+        "hovertemplate": "%{customdata}: %{y:,.4~f}<extra></extra>",
+    }
+    return style.figure(
+        [trace], style.axis("Assets, largest first"), style.axis("Position"), bargap=0
+    )
 
 
 def weight_areas(

@@ -11,6 +11,7 @@ from cvar_core.data.notes import Doubt
 from cvar_core.data.tickers import fetch_history
 from cvar_core.errors import CVaRError, DataError
 from cvar_core.export import codec
+from cvar_core.study.changes import with_weights
 from cvar_core.study.description import Analysis, SampleSource, TickerSource
 from cvar_core.study.study import Study, sample_history
 from cvar_core.text import list_names
@@ -117,4 +118,7 @@ def study_of(analysis: Analysis, remarks: list[str]) -> Study:
     remarks += [note for note in history.notes if isinstance(note, Doubt)]
     if history.in_money == analysis.model.compound:
         analysis = replace(analysis, model=replace(analysis.model, compound=not history.in_money))
-    return Study(analysis, history)
+    study = Study(analysis, history)
+    if analysis.holdings and analysis.problem.current is None:
+        return with_weights(study, analysis.holdings, remarks)
+    return study

@@ -5,6 +5,7 @@ It is slow, and it is the reference that the other methods are held to.
 
 import time
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
@@ -125,11 +126,11 @@ def run(problem: Any) -> None:
             problem.solve(**{"solver": "CLARABEL", **options})
             if linear and problem.status == "infeasible":
                 # Limits that leave a single portfolio have no interior, and need simplex.
-                problem.solve(
-                    "HIGHS", highs_options=_HIGHS | {"solver": "simplex", "presolve": "off"}
-                )
-    except cp.SolverError as error:
-        raise SolverError(f"The solver behind method 'lp' failed: {error}") from None
+                with suppress(cp.SolverError, ValueError):
+                    simplex = _HIGHS | {"solver": "simplex", "presolve": "off"}
+                    problem.solve("HIGHS", highs_options=simplex)
+    except (cp.SolverError, ValueError):  # The second is for a status that cvxpy does not know.
+        raise SolverError("The solver behind method 'lp' failed. Use 'auto'.") from None
     if problem.status == "infeasible_or_unbounded":
         run(cp.Problem(cp.Minimize(0), problem.constraints))
         raise UnboundedError

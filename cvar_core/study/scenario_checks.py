@@ -18,7 +18,7 @@ from cvar_core.scenarios.shocks import conditional_returns
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
 from cvar_core.study.summary import Style, Table, loss_style, table_of
-from cvar_core.text import number, percent
+from cvar_core.text import counted, number, percent
 
 MODEL_NAMES = {
     "historical": "History as it is",
@@ -36,11 +36,13 @@ _VERDICT_LEVEL = 0.99
 def describe_model(study: Study) -> str:
     model, scenarios = study.analysis.model, study.scenarios
     extras = [
-        f"{len(each)} {noun}{'s' * (len(each) > 1)}"
+        counted(len(each), noun)
         for noun, each in (("shock", model.shocks), ("view", model.views))
         if each
     ]
-    text = f"{MODEL_NAMES[model.model]}: {len(scenarios):,} {study.display.span}scenarios"
+    period = study.display.period
+    length = f" of {counted(model.horizon, period or 'period')}" if study.display.span else ""
+    text = f"{MODEL_NAMES[model.model]}: {len(scenarios):,} scenarios{length}"
     return f"{text}, with {' and '.join(extras)}" if extras else text
 
 

@@ -15,7 +15,12 @@ _ICON = (
 )
 
 st.set_page_config("CVaR Explorer", _ICON, layout="wide")
-st.html("<style>.stMainBlockContainer{padding:4.2rem 2rem 3rem;max-width:1500px}</style>")
+# On a phone the names of single assets would cover each other. A tap still shows them.
+st.html(
+    "<style>.stMainBlockContainer{padding:4.2rem 2rem 3rem;max-width:1500px}"
+    "@media (max-width:640px){.stMainBlockContainer{padding:4.2rem .8rem 3rem}"
+    ".st-key-frontier .textpoint{display:none}}</style>"
+)
 page = st.navigation(pages(), position="top")
 with st.container():
     sharing.follow_link()

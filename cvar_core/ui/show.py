@@ -136,7 +136,7 @@ def figures(portfolio: Portfolio, display: Display) -> None:
                 delta_color="off",
                 delta_arrow="off",
                 help=HELP[name],
-                width=205,
+                width=205 if display.in_money else 172,
             )
 
 

@@ -161,6 +161,11 @@ def test_a_bad_value_in_a_link_is_named(query):
         link.analysis_of(dict(parse_qsl(query)))
 
 
+def test_holdings_in_a_short_link_become_the_current_weights():
+    study = link.study_of(link.analysis_of({"holdings": '{"pairs":[["ko",1]]}'}), [])
+    assert study.problem.current == {"KO": 1}
+
+
 def test_uploaded_data_cannot_travel():
     with pytest.raises(cv.DataError, match="cannot travel in a link"):
         link.query_of(studies.hostile().analysis)

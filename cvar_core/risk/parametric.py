@@ -35,9 +35,6 @@ class Distribution:
         stretch = 1 if math.isinf(nu) else (nu + z**2) / (nu - 1)
         return self.location + self.scale * stretch * self._density(z) / (1 - beta)
 
-    def density(self, losses: Floats) -> Floats:
-        return np.asarray(self._density((losses - self.location) / self.scale) / self.scale)
-
     def probability_below(self, losses: Floats) -> Floats:
         z = (losses - self.location) / self.scale
         return np.asarray(

@@ -17,7 +17,6 @@ from cvar_core.model.form import Iterate, LinearForm, Solution, TailTerm
 from cvar_core.solvers.first_guess import position_size
 
 _HIGHS = {
-    "solver": "ipm",
     "primal_feasibility_tolerance": 1e-10,
     "dual_feasibility_tolerance": 1e-10,
     "small_matrix_value": 1e-12,
@@ -65,8 +64,10 @@ class PlainProgram:
 
     def solve(self) -> Solution:
         problem = cp.Problem(cp.Minimize(self.objective), self.constraints)
-        run(problem)
         form = self.form
+        # Under a cap, hundreds of dense columns take the interior-point solver many times as long.
+        is_wide = form.asset_count >= 100 and all(term.row is not None for term in form.tails)
+        run(problem, "simplex" if is_wide else "ipm")
         values = np.clip(np.asarray(self.variables.value) * self.size, form.lower, form.upper)
         bound = float(problem.value) * self.cost_scale * self.size
         return Solution(
@@ -115,10 +116,14 @@ def _prices(sides: list[tuple[Any, float, Any]], count: int) -> Floats:
     return prices
 
 
-def run(problem: Any) -> None:
+def run(problem: Any, algorithm: str = "ipm") -> None:
     """Solve a cvxpy problem tightly, or raise the error that says why it has no answer."""
     linear = problem.is_qp() and problem.objective.expr.is_affine()
-    options = {"solver": "HIGHS", "highs_options": _HIGHS} if linear else _CLARABEL
+    options = (
+        {"solver": "HIGHS", "highs_options": _HIGHS | {"solver": algorithm}}
+        if linear
+        else _CLARABEL
+    )
     try:
         with warnings.catch_warnings():
             # Accuracy is judged afterwards, by rechecking the weights.

@@ -3,8 +3,10 @@
 Keys hold a digest of the data, so a result reaches only someone who has the same data.
 """
 
+import ctypes
 import dataclasses
 import gc
+import platform
 import threading
 import time
 from collections import OrderedDict
@@ -13,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 Result = TypeVar("Result")
 _MOST_ENTRIES = 600
@@ -47,6 +50,10 @@ def collect_garbage_at_times() -> None:
     if time.monotonic() > _next_collection:
         _next_collection = time.monotonic() + _COLLECTION_SECONDS
         gc.collect()
+        # Each redraw is a new thread, and what it freed stays in pools that others do not use.
+        pa.default_memory_pool().release_unused()
+        if platform.libc_ver()[0] == "glibc":
+            ctypes.CDLL(None).malloc_trim(0)
 
 
 def _bytes_in(value: Any) -> int:

@@ -90,7 +90,7 @@ def _loaded(flags: Flags, remarks: list[str], stack: ExitStack) -> Study:
         history = _large(paths, flags, stack)
         return changes.starting_from(FileSource((paths[0].name,), options), history)
     files = load_files(paths)
-    if len(files) == 1 and looks_saved(files[0].content):
+    if len(files) == 1 and looks_saved(files[0].head):
         return opened(files[0].content, remarks)
     return changes.starting_from(FileSource.of(files, options), read_history(files, options))
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cvar_core.arrays import Floats, Indices
+from cvar_core.data.npy import npy_header
 from cvar_core.errors import DataError
 from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.store import MemoryStore, Store, slices
@@ -23,10 +24,7 @@ class NpyFile:
     def __init__(self, path: Path) -> None:
         self.path = path
         with path.open("rb") as stream:
-            formats = np.lib.format
-            is_old = formats.read_magic(stream) == (1, 0)
-            read = formats.read_array_header_1_0 if is_old else formats.read_array_header_2_0
-            shape, self._by_column, self._dtype = read(stream)
+            shape, self._by_column, self._dtype = npy_header(stream)
             self._offset = stream.tell()
         if len(shape) != 2 or self._dtype.kind not in "fiu":
             raise DataError(

@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from cvar_core.data.files import patterns
 from cvar_core.data.files.grid import Cells, matching, trimmed
@@ -98,9 +100,9 @@ def parse_dates(cells: Cells, order: DateOrder | None, notes: list[str]) -> pd.D
     """A date for each cell, or NaT. Daily data lose their time of day."""
     encoded = trimmed(cells).dictionary_encode()
     distinct = encoded.dictionary
-    if matching(distinct, _ISO).mean() > 0.9 and not _others_hold_dates(distinct):
-        text = distinct.to_pandas().where(matching(distinct, _ISO))
-        dates = pd.DatetimeIndex(pd.to_datetime(text, format="ISO8601", errors="coerce"))
+    is_iso = matching(distinct, _ISO)
+    if is_iso.mean() > 0.9 and not any(map(looks_like_date, distinct.filter(~is_iso).to_pylist())):
+        dates = _iso_dates(pc.if_else(is_iso, distinct, None))
         offsets = np.zeros(len(dates))
     else:
         texts: list[str] = distinct.to_pylist()
@@ -111,8 +113,10 @@ def parse_dates(cells: Cells, order: DateOrder | None, notes: list[str]) -> pd.D
     return pd.DatetimeIndex(distinct[encoded.indices.to_numpy()])
 
 
-def _others_hold_dates(distinct: Cells) -> bool:
-    return any(map(looks_like_date, distinct.filter(~matching(distinct, _ISO)).to_pylist()))
+def _iso_dates(cells: Cells) -> pd.DatetimeIndex:
+    with suppress(pa.ArrowInvalid):
+        return pd.DatetimeIndex(cells.cast(pa.timestamp("us")).to_pandas())
+    return pd.DatetimeIndex(pd.to_datetime(cells.to_pandas(), format="ISO8601", errors="coerce"))
 
 
 def without_needless_times(dates: pd.DatetimeIndex, offsets: np.ndarray) -> pd.DatetimeIndex:

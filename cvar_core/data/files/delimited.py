@@ -4,22 +4,50 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv
+import pyarrow.compute as pc
 
-from cvar_core.data import limits
 from cvar_core.data.files.dates import looks_like_date
 from cvar_core.data.files.grid import Cells, DecimalCells, Grid, columns_of
 from cvar_core.data.files.patterns import is_number
+from cvar_core.data.files.rectangle import columns_in_memory, columns_on_disk
+from cvar_core.data.files.sources import File
 from cvar_core.errors import DataError
 
 _ALIGNED = "  "  # Columns lined up with runs of spaces, so that names may hold single ones.
 _SEPARATORS = ("\t", ";", "|", ",", "，", _ALIGNED, " ")
 _LARGE = 500_000
-_DECIMAL = re.compile(r"-?(0\.\d+|\d+\.(\d\d?|\d{4,}))([eE][-+]?\d+)?")
+_NOT_PLAIN = re.compile(rb'\s*[<{[%]|"?sep=|PAR1')
+
+
+def plain_grid(file: File, separator: str | None) -> Grid | None:
+    """A large table of ASCII, parsed as it is read and never held as bytes. None if it is not."""
+    head = file.head
+    if (
+        isinstance(file.source, bytes)
+        or not head.isascii()
+        or b"\0" in head
+        or _NOT_PLAIN.match(head)
+    ):
+        return None
+    lines = _sample_lines(head)
+    with suppress(csv.Error):
+        separator = separator or _detect_separator(lines)
+        if _is_simple(separator, lines):
+            columns = columns_on_disk(file.source, head, separator)
+            if columns and all(map(_is_ascii, columns)):
+                return _full_grid(columns, separator)
+    return None
+
+
+def _is_ascii(cells: Cells) -> bool:
+    return isinstance(cells, DecimalCells) or bool(pc.all(pc.string_is_ascii(cells)).as_py())
+
+
+def _full_grid(columns: list[Cells], separator: str) -> Grid:
+    return Grid(columns, np.full(len(columns[0]), len(columns)), separator=separator)
 
 
 def text_grid(content: bytes, separator: str | None) -> Grid:
@@ -28,9 +56,10 @@ def text_grid(content: bytes, separator: str | None) -> Grid:
         separator, content = separator or declared[1].decode(), content[declared.end() :]
     lines = _sample_lines(content)
     separator = separator or _detect_separator(lines)
-    if len(content) > _LARGE and (columns := _rectangle(content, separator, lines)):
-        return Grid(columns, np.full(len(columns[0]), len(columns)), separator=separator)
     try:
+        is_large = len(content) > _LARGE and _is_simple(separator, lines)
+        if is_large and (columns := columns_in_memory(content, separator)):
+            return _full_grid(columns, separator)
         text = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="")
         return Grid(*columns_of(_split(text, separator)), separator=separator)
     except csv.Error:
@@ -75,53 +104,5 @@ def _detect_separator(lines: list[str]) -> str:
     return used[0] if splits_header or first.count(",") > 1 else "\t"
 
 
-def _rectangle(content: bytes, separator: str, lines: list[str]) -> list[Cells] | None:
-    """Arrow's reader, which is many times faster but takes only rows of equal length."""
-    if not separator.isascii() or " " in separator or f'{separator} "' in "".join(lines):
-        return None
-    first = io.TextIOWrapper(io.BytesIO(content), "utf-8", newline="").readline(10_000_000)
-    width = first.count(separator) + 1
-    limits.check_shape(content.count(b"\n", 0, 10_000_000), min(width, limits.MOST_COLUMNS + 1))
-    headings = next(_split([first], separator), [])
-    decimal = _decimal_columns(content, separator, width) if len(headings) == width else []
-    if decimal and (table := _arrow_table(content, separator, width, decimal)) is not None:
-        return [
-            DecimalCells(column.to_numpy(), heading)
-            if place in decimal
-            else pa.concat_arrays([pa.array([heading]), *column.chunks])
-            for place, (heading, column) in enumerate(zip(headings, table.columns, strict=True))
-        ]
-    table = _arrow_table(content, separator, width, [])
-    return None if table is None else [column.combine_chunks() for column in table.columns]
-
-
-def _decimal_columns(content: bytes, separator: str, width: int) -> list[int]:
-    """Columns whose cells can only be numbers with a decimal point: not codes, nor 1.234."""
-    lines = content[:_LARGE].splitlines()[1:-1][:20]
-    rows = list(_split((line.decode("utf-8", "ignore") for line in lines), separator))
-    if not rows:
-        return []
-    return [
-        place
-        for place in range(min(width, *map(len, rows)))
-        if sum(bool(_DECIMAL.fullmatch(row[place])) for row in rows) > len(rows) / 2
-    ]
-
-
-def _arrow_table(content: bytes, separator: str, width: int, decimal: list[int]) -> Any:
-    """With `decimal` columns, the first line is left out. None if any cell does not fit."""
-    names = [str(place) for place in range(width)]
-    types = dict.fromkeys(names, pa.string()) | dict.fromkeys(map(str, decimal), pa.float64())
-    try:
-        table = pyarrow.csv.read_csv(
-            pa.BufferReader(content),
-            pyarrow.csv.ReadOptions(
-                column_names=names, block_size=1 << 20, skip_rows=int(bool(decimal))
-            ),
-            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False, null_values=[""]),
-        )
-    except pa.ArrowException:
-        return None
-    limits.check_shape(table.num_rows, width)
-    return table
+def _is_simple(separator: str, lines: list[str]) -> bool:
+    return separator.isascii() and " " not in separator and f'{separator} "' not in "".join(lines)

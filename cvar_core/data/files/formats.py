@@ -13,16 +13,19 @@ import pyarrow.compute as pc
 
 from cvar_core.data import limits
 from cvar_core.data.files.decoding import to_utf8
-from cvar_core.data.files.delimited import text_grid
+from cvar_core.data.files.delimited import plain_grid, text_grid
 from cvar_core.data.files.grid import DecimalCells, Grid, columns_of
 from cvar_core.data.files.options import ReadOptions
 from cvar_core.data.files.sources import ZIP_MAGIC, File
+from cvar_core.data.npy import npy_header
 from cvar_core.errors import DataError
 
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 
 
 def grids_of(file: File, options: ReadOptions, notes: list[str]) -> list[Grid]:
+    if not options.encoding and (grid := plain_grid(file, options.separator)):
+        return [grid]
     content = file.content
     if content.startswith((ZIP_MAGIC, _OLD_EXCEL_MAGIC)):
         with _damage_reported("workbook"):
@@ -103,11 +106,7 @@ def _parquet_grid(content: bytes) -> Grid:
 
 
 def _npy_grid(content: bytes) -> Grid:
-    stream = io.BytesIO(content)
-    version = np.lib.format.read_magic(stream)
-    formats = np.lib.format
-    read = formats.read_array_header_1_0 if version == (1, 0) else formats.read_array_header_2_0
-    shape, _, dtype = read(stream)
+    shape, _, dtype = npy_header(io.BytesIO(content))
     if dtype.hasobject:
         raise DataError(
             "This npy file holds pickled Python objects, which are never opened because they can "

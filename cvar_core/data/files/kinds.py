@@ -56,16 +56,21 @@ def _profile(column: Floats) -> _Profile:
         return _Profile(0, 0, 0, 0)
     sizes = np.abs(nonzero)
     steps = np.abs(np.diff(np.log(sizes)))
-    spread = float((values / sizes.max()).var()) if values.size > 1 else 0
-    persistence = (
-        1 - float(np.mean(np.diff(values / sizes.max()) ** 2)) / (2 * spread) if spread else 0
-    )
+    scaled = values / sizes.max()
+    spread, moves = float(scaled.var()), np.diff(scaled)
+    persistence = 1 - float(moves @ moves) / moves.size / (2 * spread) if spread else 0
     return _Profile(
-        size=float(np.median(sizes)) * 1.25,
-        negative=float((values < 0).mean()),
-        relative_step=float(np.median(steps)) if steps.size else 0,
+        size=_median(sizes) * 1.25,
+        negative=np.count_nonzero(values < 0) / values.size,
+        relative_step=_median(steps) if steps.size else 0,
         persistence=persistence,
     )
+
+
+def _median(values: Floats) -> float:
+    """Several times quicker than numpy's on short arrays, of which a wide file has thousands."""
+    ordered = np.sort(values)
+    return float(ordered[ordered.size // 2] + ordered[(ordered.size - 1) // 2]) / 2
 
 
 def interpret(values: Values, kind: Kind | None, notes: list[str]) -> tuple[pd.DataFrame, Kind]:
@@ -73,7 +78,7 @@ def interpret(values: Values, kind: Kind | None, notes: list[str]) -> tuple[pd.D
     frame = values.frame
     if kind not in ("pnl", "losses"):
         frame = _without_codes(frame, notes)
-    profiles = {str(name): _profile(frame[name].to_numpy()) for name in frame.columns}
+    profiles = dict(zip(frame.columns, map(_profile, frame.to_numpy().T), strict=True))
     stated, doubt = kind is not None, ""
     if kind is None:
         frame = _without_derived_columns(frame, profiles, notes)
@@ -174,12 +179,12 @@ def _detect(frame: pd.DataFrame, values: Values, profiles: dict[str, _Profile]) 
                 "None is negative, so they could be prices, or losses given as positive numbers."
             )
             return ("prices" if isinstance(frame.index, pd.DatetimeIndex) else "pnl"), other
-    matrix = frame[bare].to_numpy()
+    matrix = (frame[bare] if values.percent else frame).to_numpy()
     if values.has_currency or size > 40 or (size > 3 and (matrix < -100).any()):
         return "pnl", "" if values.has_currency or size > 400 else "They could be basis points."
     frequency = detect_frequency(frame.index)
     limit = _PERCENT_ABOVE.get(frequency.period if frequency else "", 0.5)
-    ruinous = float((matrix < -1).mean())
+    ruinous = np.count_nonzero(matrix < -1) / matrix.size
     is_marked = bool(re.search(r"%|\bpercent|\bpct\b", wording))
     if not ruinous and (matrix == -1).any() and not is_marked:
         return "returns", ""  # Total losses, as in a default, and none beyond.

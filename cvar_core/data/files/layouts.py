@@ -61,8 +61,9 @@ def values_of(table: Table, name: str, figure: str | None, notes: list[str]) -> 
             for count, (dates, columns) in enumerate(sections, start=1)
         ]
     # Of a trade date and an expiry date, say, the one that moves is the date of the row.
-    dates = max(dated, key=lambda column: len(column.cells.unique()), default=None)
-    return [_section(table, dates, numeric, name, figure, notes)]
+    if len(dated) > 1:
+        dated.sort(key=lambda column: -len(column.cells.unique()))
+    return [_section(table, next(iter(dated), None), numeric, name, figure, notes)]
 
 
 def _block_name(dates: Column, count: int) -> str:
@@ -120,7 +121,7 @@ def _section(
         if len(chosen) == len(numeric) and (unused := [c.label for c in text if c.heading.text]):
             notes.append(f"Left out {list_names(unused)}, holding text rather than numbers.")
     limits.check_assets(len(chosen))
-    matrix = np.array([_checked(column, lines, notes) for column in chosen.values()]).T
+    matrix = _stacked([_checked(column, lines, notes) for column in chosen.values()]).T
     frame = pd.DataFrame(matrix, index=index, columns=list(chosen), copy=False)
     frame = _pivoted(frame, tickers, notes) if tickers else _one_row_per_date(frame, notes)
     percent = [n for n, column in chosen.items() if column.numbers and column.numbers.percent.any()]
@@ -133,6 +134,16 @@ def _section(
         probabilities=_probabilities(weights, index, lines, notes) if weights else None,
         figures=figures if len(figures) > 1 else [],
     )
+
+
+def _stacked(rows: list[Floats]) -> Floats:
+    """A large file's columns were parsed into one matrix already, which need not be copied."""
+    whole = rows[0].base
+    if isinstance(whole, np.ndarray) and whole.ndim == 2 and whole.flags.writeable:
+        places = [[(r.ctypes.data, r.shape, r.strides) for r in each] for each in (rows, whole)]
+        if places[0] == places[1]:
+            return whole
+    return np.array(rows)
 
 
 def _own_name(columns: list[Column]) -> str | None:

@@ -6,7 +6,9 @@ import os
 import zipfile
 import zlib
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias
 
@@ -21,14 +23,28 @@ _ENDINGS = {".csv", ".tsv", ".txt", ".dat", ".prn", ".tab", ".gz", ".zip", ".npy
 _ENDINGS |= {".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".parquet", ".pq"}
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 _DEEPEST = 3
+HEAD_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
 class File:
-    """`name` is empty for text that was pasted."""
+    """`name` is empty for text that was pasted. A large file stays on disk until it is needed."""
 
     name: str
-    content: bytes
+    source: bytes | Path
+
+    @cached_property
+    def content(self) -> bytes:
+        return self.source if isinstance(self.source, bytes) else _read(self.source)
+
+    @cached_property
+    def head(self) -> bytes:
+        source = self.source
+        return source[:HEAD_BYTES] if isinstance(source, bytes) else _read(source, HEAD_BYTES)
+
+    @property
+    def size(self) -> int:
+        return len(self.source) if isinstance(self.source, bytes) else self.source.stat().st_size
 
     @property
     def stem(self) -> str:
@@ -46,7 +62,7 @@ def load_files(sources: Source | File | Sequence[Source | File]) -> list[File]:
     used = 0
     for source in sources if several else [sources]:  # type: ignore[union-attr]
         for file in _unpacked(_loaded(source), used, _DEEPEST):
-            used += len(file.content)
+            used += file.size
             files.append(file)
             limits.check_bytes(used)
             _check_count(len(files))
@@ -69,12 +85,10 @@ def _loaded(source: Any) -> File:
         return File("", source.encode("utf-8", "replace"))
     if isinstance(source, str | os.PathLike):
         path = Path(source)
-        try:
-            limits.check_bytes(path.stat().st_size)
-            return File(path.name, path.read_bytes())
-        except (OSError, ValueError) as error:
-            reason = getattr(error, "strerror", error)
-            raise DataError(f"Cannot open {path}: {reason}. Check the path.") from None
+        with _opening(path):
+            size = path.stat().st_size
+        limits.check_bytes(size)
+        return File(path.name, path if size > HEAD_BYTES else _read(path))
     if not hasattr(source, "read"):
         raise DataError(f"Expected a path or an open file, not {type(source).__name__}.")
     try:
@@ -88,8 +102,22 @@ def _loaded(source: Any) -> File:
     return File(name, content.encode("utf-8", "replace") if isinstance(content, str) else content)
 
 
+def _read(path: Path, count: int = -1) -> bytes:
+    with _opening(path), path.open("rb") as stream:
+        return stream.read(count)
+
+
+@contextmanager
+def _opening(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        reason = getattr(error, "strerror", error)
+        raise DataError(f"Cannot open {path}: {reason}. Check the path.") from None
+
+
 def _unpacked(file: File, used: int, depth: int) -> Iterator[File]:
-    if not file.content.startswith((ZIP_MAGIC, _GZIP_MAGIC)):
+    if not file.head.startswith((ZIP_MAGIC, _GZIP_MAGIC)):
         yield file
         return
     label = file.name or "The file"
@@ -107,7 +135,7 @@ def _unpacked(file: File, used: int, depth: int) -> Iterator[File]:
         return
     for member in members:
         for inner in _unpacked(member, used, depth - 1):
-            used += len(inner.content)
+            used += inner.size
             yield inner
 
 

@@ -67,25 +67,39 @@ def cluster(report: Report) -> None:
 
     factors, loadings = reinsurance_factors(MILLION, 200)
     in_memory = cv.factor_scenarios(factors, loadings)
-    problem = book_problem(in_memory)
+    problems = {
+        "under a cap": book_problem(in_memory),
+        "least CVaR": cv.Problem(beta=0.99, bounds=(0, 0.02)),
+    }
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "book.npy"
         np.save(path, factors @ loadings)
         with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
-            rounds: list[float] = []
-            scenarios = cv.open_scenarios(path, distributed=True, progress=rounds.append)
-            run = timed(cv.optimize, scenarios, problem, budget=0)
+            for name, problem in problems.items():
+                _on_cluster(report, name, path, problem, cv.optimize(in_memory, problem))
+
+
+def _on_cluster(
+    report: Report, name: str, path: Path, problem: cv.Problem, expected: cv.Portfolio
+) -> None:
+    opened: list[ClusterStore] = []
+    totals = [0]
+
+    def note_traffic(_: float) -> None:
+        totals.extend(store.bytes_moved for store in opened)
+
+    scenarios = cv.open_scenarios(path, distributed=True, progress=note_traffic)
     assert isinstance(scenarios.store, ClusterStore)
-    report.same(
-        "cluster", run.result.expected_return, cv.optimize(in_memory, problem).expected_return
-    )
-    moved = scenarios.store.bytes_moved
-    detail = f"{moved / 1e6:.1f} MB in {len(rounds)} exchanges, {duration(run.seconds)}"
+    opened.append(scenarios.store)
+    run = timed(cv.optimize, scenarios, problem, budget=0)
+    report.same(f"cluster, {name}", run.result.expected_return, expected.expected_return)
+    report.same(f"cluster, {name}, CVaR", run.result.cvar, expected.cvar)
+    each = ", ".join(f"{moved / 1e6:.2f}" for moved in np.diff(totals))
     report.figure(
-        "cluster, 1,000,000 x 200, share moved",
-        moved / (8 * 200 * MILLION),
+        f"cluster, 1,000,000 x 200, {name}, share moved",
+        totals[-1] / (8 * 200 * MILLION),
         most=0.1,
-        detail=detail,
+        detail=f"{totals[-1] / 1e6:.1f} MB, {duration(run.seconds)}; by exchange: {each}",
     )
 
 

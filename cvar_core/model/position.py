@@ -6,7 +6,8 @@ import numpy as np
 
 from cvar_core.arrays import Floats
 from cvar_core.model.market import Market
-from cvar_core.risk.tail import Tail, tail_of
+from cvar_core.risk.tail import Tail, tail_losses, tail_of
+from cvar_core.scenarios.store import variance_of
 
 
 class Position:
@@ -15,6 +16,7 @@ class Position:
     def __init__(self, market: Market, weights: Floats) -> None:
         self.market = market
         self.weights = weights
+        self._losses: Floats | None = None
         self._tails: dict[tuple[float, bool], Tail] = {}
 
     @property
@@ -30,22 +32,27 @@ class Position:
         return market.cost_rates * np.abs(self.weights - market.current)
 
     @cached_property
+    def total_cost(self) -> float:
+        return float(self.costs.sum())
+
+    @property
     def losses(self) -> Floats:
         """The loss in each scenario, after costs."""
-        losses = self.market.scenarios.store.losses(self.weights)
-        losses += self.costs.sum()
-        return losses
+        if self._losses is None:
+            self._losses = self.market.scenarios.store.losses(self.weights)
+            self._losses += self.total_cost
+        return self._losses
 
     @property
     def expected_return(self) -> float:
-        return float(self.market.scenarios.means @ self.weights - self.costs.sum())
+        return float(self.market.scenarios.means @ self.weights - self.total_cost)
 
     @cached_property
     def variance(self) -> float:
-        probabilities = self.market.scenarios.probabilities
-        if probabilities is None:
-            return float(self.losses.var())
-        return float(probabilities @ (self.losses - probabilities @ self.losses) ** 2)
+        scenarios = self.market.scenarios
+        if self._losses is None:
+            return scenarios.store.loss_variance(self.weights, scenarios.probabilities)
+        return variance_of(self._losses, scenarios.probabilities)
 
     @cached_property
     def size(self) -> float:
@@ -60,9 +67,23 @@ class Position:
     def tail(self, beta: float, tracking: bool = False) -> Tail:
         """The tail of the losses or, with `tracking`, of the shortfall against the benchmark."""
         if (beta, tracking) not in self._tails:
-            losses = self.losses + self.market.benchmark_returns() if tracking else self.losses
+            losses = (
+                self.losses + self.market.benchmark_returns()
+                if tracking
+                else self._tail_losses(beta)
+            )
             self._tails[beta, tracking] = tail_of(losses, self.market.scenarios.probabilities, beta)
         return self._tails[beta, tracking]
+
+    def _tail_losses(self, beta: float) -> Floats:
+        if self._losses is not None:
+            return self._losses
+        losses, floor = tail_losses(self.market.scenarios, self.weights, beta)
+        if self.total_cost:
+            losses += self.total_cost
+        if floor == -np.inf:
+            self._losses = losses
+        return losses
 
     def contributions(self, tail: Tail) -> Floats:
         """Each asset's mean loss over the tail, with its costs. They add up to the CVaR."""

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from cvar_core.arrays import Floats, Indices, finite_vector
 from cvar_core.errors import ProblemError
 from cvar_core.scenarios.probabilities import checked_probabilities
+from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.scenarios.store import largest
 from cvar_core.text import number, percent
 
@@ -44,6 +45,11 @@ def checked_beta(beta: object) -> float:
     )
 
 
+def _var_place(count: int, beta: float) -> int:
+    """Among equally likely losses, counted from the worst."""
+    return min(int((1 - beta + _MASS_ROUNDING) * count), count - 1)
+
+
 def worst_first(
     losses: Floats, probabilities: Floats | None, beta: float, beyond: int = 0
 ) -> tuple[Indices, int]:
@@ -53,7 +59,7 @@ def worst_first(
     """
     mass = 1 - beta + _MASS_ROUNDING
     if probabilities is None:
-        place = min(int(mass * losses.size), losses.size - 1)
+        place = _var_place(losses.size, beta)
         return largest(losses, place + 1 + beyond), place
     count = 2 * int(mass * losses.size) + beyond + 16
     while True:
@@ -68,11 +74,35 @@ def worst_first(
         count *= 4
 
 
+def tail_losses(
+    scenarios: Scenarios, weights: Floats, beta: float, beyond: int = 0
+) -> tuple[Floats, float]:
+    """Losses that are exact over the tail, its ties and `beyond` more; and the others' floor."""
+    count = int(1.1 * (1 - beta) * len(scenarios)) + beyond + 16
+    while True:
+        losses, floor = scenarios.store.floored_losses(weights, count)
+        if floor == -np.inf:
+            return losses, floor
+        order, _ = worst_first(losses, scenarios.probabilities, beta, beyond)
+        least, most = losses[order[-1]], losses[order[0]]
+        if least - floor > _TIE_ROUNDING * max(abs(least), abs(most)):
+            return losses, floor
+        count *= 3
+
+
+def _sorted_tail(losses: Floats, probabilities: Floats | None, beta: float) -> Floats:
+    """From the worst loss down to the VaR."""
+    if probabilities is not None or losses.size > 20_000:
+        return losses[worst_first(losses, probabilities, beta)[0]]
+    count = _var_place(losses.size, beta) + 1
+    return np.sort(np.partition(losses, -count)[-count:])[::-1]
+
+
 def tail_of(losses: Floats, probabilities: Floats | None, beta: float) -> Tail:
     """The tail of losses and probabilities that are already checked."""
-    order, place = worst_first(losses, probabilities, beta)
-    var = float(losses[order[place]])
-    tie = _TIE_ROUNDING * max(abs(var), abs(float(losses[order[place // 2]])))
+    worst = _sorted_tail(losses, probabilities, beta)
+    var = float(worst[-1])
+    tie = _TIE_ROUNDING * max(abs(var), abs(float(worst[(worst.size - 1) // 2])))
     scenarios = np.flatnonzero(losses >= var - tie)
     if probabilities is None:
         shares = np.full(scenarios.size, 1 / (losses.size * (1 - beta)))
@@ -90,6 +120,8 @@ def thin_tail_note(tail: Tail, beta: float) -> str | None:
     """A warning when too few scenarios stand behind the CVaR."""
     # Kish's effective count, so that one scenario with most of the weight counts as one.
     effective = 1 / float(tail.shares @ tail.shares)
+    if effective >= FEW_SCENARIOS - 1e-9:
+        return None
     level, share = percent(beta, 8), percent(1 - beta, 6)
     remedy = "Lower the confidence level or use more scenarios."
     if effective < 1 + 1e-9:
@@ -97,12 +129,10 @@ def thin_tail_note(tail: Tail, beta: float) -> str | None:
             f"The worst {share} holds at most one scenario, so the {level} CVaR is simply "
             f"the worst loss in the data. {remedy}"
         )
-    if effective < FEW_SCENARIOS - 1e-9:
-        return (
-            f"The tail holds few scenarios: about {number(effective, 2)} make up the worst "
-            f"{share}, so the {level} CVaR is a rough estimate. {remedy}"
-        )
-    return None
+    return (
+        f"The tail holds few scenarios: about {number(effective, 2)} make up the worst "
+        f"{share}, so the {level} CVaR is a rough estimate. {remedy}"
+    )
 
 
 def _checked_tail(losses: ArrayLike, beta: float, probabilities: ArrayLike | None) -> Tail:

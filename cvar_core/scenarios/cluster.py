@@ -13,18 +13,29 @@ from cvar_core.arrays import Floats, Indices
 from cvar_core.errors import DataError
 from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.disk import NpyFile, ParquetFile
-from cvar_core.scenarios.store import MemoryStore, Store, largest, slices
+from cvar_core.scenarios.store import MemoryStore, Store, largest, slices, variance_of
 
 _BLOCK_CELLS = 1 << 24
 
 
 def _apply(block: Any, operation: str, *arguments: Any) -> Any:
     store = MemoryStore(block if block.dtype in (np.float32, np.float64) else block.astype(float))
-    if operation != "worst":
+    if operation not in ("worst", "moments"):
         return getattr(store, operation)(*arguments)
     losses = store.losses(arguments[0])
+    if operation == "moments":
+        return _moments(losses, arguments[1])
     worst = largest(losses, arguments[1])
-    return worst, losses[worst]
+    return worst.astype(np.min_scalar_type(losses.size)), losses[worst]
+
+
+def _moments(losses: Floats, probabilities: Floats | None) -> Floats:
+    """A block's mass, mean and variance."""
+    mass = losses.size if probabilities is None else probabilities.sum()
+    if not mass:
+        return np.zeros(3)
+    shares = None if probabilities is None else probabilities / mass
+    return np.array([mass, np.average(losses, weights=shares), variance_of(losses, shares)])
 
 
 class ClusterStore(Store):
@@ -41,6 +52,7 @@ class ClusterStore(Store):
                 "If the sizes are unknown, call compute_chunk_sizes()."
             )
         self.shape, self.names, self.bytes_moved, self._progress = array.shape, names, 0, progress
+        self._whole = self
         self._array = array.rechunk({1: -1}).persist()
         blocks = self._array.to_delayed(optimize_graph=False).ravel()
         sizes = np.array(self._array.chunks[0])
@@ -64,7 +76,7 @@ class ClusterStore(Store):
         ]
         results = list(dask.compute(*tasks))
         returned = (each if isinstance(each, tuple) else (each,) for each in results)
-        self.bytes_moved += sum(
+        self._whole.bytes_moved += sum(
             getattr(part, "nbytes", 0) for each in (*arguments.values(), *returned) for part in each
         )
         self._progress(1.0)
@@ -81,6 +93,28 @@ class ClusterStore(Store):
         )
 
     def worst(self, weights: Floats, count: int) -> Indices:
+        return self._worst(weights, count)[0]
+
+    def floored_losses(self, weights: Floats, count: int) -> tuple[Floats, float]:
+        if 2 * count > self.shape[0]:
+            return super().floored_losses(weights, count)
+        worst, values = self._worst(weights, count)
+        losses = np.full(self.shape[0], values[-1])
+        losses[worst] = values
+        return losses, float(values[-1])
+
+    def loss_variance(self, weights: Floats, probabilities: Floats | None) -> float:
+        asked = {block: (weights, each) for block, each in enumerate(self._split(probabilities))}
+        masses, means, variances = np.array(self._gather("moments", asked)).T
+        shares = masses / masses.sum()
+        return float(shares @ variances) + variance_of(means, shares)
+
+    def _split(self, probabilities: Floats | None) -> list[Any]:
+        if probabilities is None:
+            return [None] * len(self._blocks)
+        return np.split(probabilities, self._starts[1:-1])
+
+    def _worst(self, weights: Floats, count: int) -> tuple[Indices, Floats]:
         sizes = np.diff(self._starts)
         # Each block sends a little over its share, and more only if all of that is needed.
         asked = np.minimum((1.5 * count * sizes / sizes.sum()).astype(int) + 16, count)
@@ -94,9 +128,9 @@ class ClusterStore(Store):
                 asked < np.minimum(sizes, count)
             )
             if not is_short.any():
-                return np.concatenate(
-                    [rows + start for (rows, _), start in zip(found, self._starts, strict=False)]
-                )[top]
+                parts = zip(found, self._starts, strict=False)
+                rows = np.concatenate([start + each.astype(np.intp) for (each, _), start in parts])
+                return rows[top], losses[top]
             asked[is_short] = count
 
     def rows(self, scenarios: Indices) -> Floats:
@@ -120,11 +154,7 @@ class ClusterStore(Store):
         return sum(self._gather("weighted_sum", asked), np.zeros(self.shape[1]))
 
     def mean(self, probabilities: Floats | None) -> Floats:
-        shares = (
-            [None] * len(self._blocks)
-            if probabilities is None
-            else np.split(probabilities, self._starts[1:-1])
-        )
+        shares = self._split(probabilities)
         parts = np.array(
             self._gather("mean", {block: (each,) for block, each in enumerate(shares)})
         )
@@ -134,10 +164,16 @@ class ClusterStore(Store):
         return np.asarray(factors @ parts)
 
     def scatter(self, centre: Floats, shares: Floats) -> Floats:
-        parts = enumerate(np.split(shares, self._starts[1:-1]))
+        parts = enumerate(self._split(shares))
         return np.asarray(
             sum(self._gather("scatter", {block: (centre, each) for block, each in parts}))
         )
+
+    def thinned(self, scenarios: Indices) -> Store:
+        fewer = ClusterStore(self._array[scenarios], progress=self._progress)
+        fewer._whole = self._whole
+        self._whole.bytes_moved += scenarios.nbytes
+        return fewer
 
     def subset(self, scenarios: Indices) -> Store:
         self._kept = (scenarios, self.rows(scenarios))

@@ -52,7 +52,7 @@ class Scenarios:
             self.means = by_asset(expected_returns, self.assets, "expected returns", default=None)
 
     def __len__(self) -> int:
-        return len(self.labels)
+        return self.store.shape[0]
 
     def __repr__(self) -> str:
         return f"Scenarios({len(self):,} scenarios of {len(self.assets):,} assets)"

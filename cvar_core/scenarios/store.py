@@ -23,8 +23,15 @@ def largest(values: Floats, count: int) -> Indices:
         near = np.flatnonzero(values >= np.partition(sample, -rank)[-rank])
         if count <= near.size <= 4 * count + 1024:
             return near[np.argsort(values[near])[: -count - 1 : -1]]
-    top = np.argpartition(values, -count)[-count:]
-    return top[np.argsort(values[top])[::-1]]
+    top = values.argpartition(-count)[-count:]
+    return top[values[top].argsort()[::-1]]
+
+
+def variance_of(losses: Floats, probabilities: Floats | None) -> float:
+    if probabilities is None:
+        centred = losses - losses.sum() / losses.size
+        return float(centred @ centred) / losses.size
+    return float(probabilities @ (losses - probabilities @ losses) ** 2)
 
 
 def slices(count: int, width: int, cells: int = BLOCK_CELLS) -> Iterator[slice]:
@@ -61,6 +68,20 @@ class Store(ABC):
     def worst(self, weights: Floats, count: int) -> Indices:
         """The scenarios of greatest loss, the worst first."""
         return largest(self.losses(weights), count)
+
+    def floored_losses(self, weights: Floats, count: int) -> tuple[Floats, float]:
+        """The losses, of which all but the worst `count` may be raised to a floor; and the floor.
+
+        It is minus infinity, and every loss exact, unless fetching them all would be costly.
+        """
+        return self.losses(weights), -np.inf
+
+    def loss_variance(self, weights: Floats, probabilities: Floats | None) -> float:
+        return variance_of(self.losses(weights), probabilities)
+
+    def thinned(self, scenarios: Indices) -> "Store":
+        """The chosen rows, which are in order, as a smaller problem to practise on."""
+        return self.subset(scenarios)
 
     def subset(self, scenarios: Indices) -> "Store":
         """The chosen rows, which never fall in number, where they are quick to reach."""

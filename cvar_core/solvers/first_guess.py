@@ -82,5 +82,5 @@ def thinned(form: LinearForm, count: int) -> LinearForm:
         benchmark = replace(term.benchmark, returns=term.benchmark.returns[chosen])
         return replace(term, benchmark=benchmark)
 
-    scenarios = Scenarios(form.scenarios.store.subset(chosen))
+    scenarios = Scenarios(form.scenarios.store.thinned(chosen))
     return replace(form, scenarios=scenarios, tails=tuple(map(thin, form.tails)))

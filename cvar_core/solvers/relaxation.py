@@ -14,7 +14,7 @@ import numpy as np
 
 from cvar_core.arrays import Floats, Indices
 from cvar_core.model.form import LinearForm, TailTerm
-from cvar_core.risk.tail import worst_first
+from cvar_core.risk.tail import tail_losses, worst_first
 
 # Scenarios on the wrong side may add this much to a CVaR, in units of a typical tail loss.
 _NEGLIGIBLE = 1e-12
@@ -87,7 +87,8 @@ class Relaxation:
     def __init__(self, form: LinearForm, guess: Floats, size: float, widths: list[int]) -> None:
         self._form = form
         self._width = form.cost.size
-        losses = self._losses(guess)
+        self._beyond = max(widths, default=0)
+        losses, _ = self._losses(guess)
         self._bands = [
             _Band(form, term, term.losses(losses, guess), width)
             for term, width in zip(form.tails, widths, strict=True)
@@ -103,12 +104,15 @@ class Relaxation:
     def missing_hinges(self, step: Step) -> list[Hinges]:
         """One pass over all scenarios for those that changed sides, a band's worth at most."""
         point = self._centre + self._scale * step.values
-        losses = self._losses(point)
+        losses, floor = self._losses(point)
         found = []
         for index, band in enumerate(self._bands):
             column = self._width + index
             excess = band.term.losses(losses, point) - point[column]
             excess *= band.side
+            if floor > -np.inf:
+                # A floored loss may lie anywhere below, so a summed one is taken to have left.
+                excess[(losses <= floor) & (band.side < 0)] = self._scale[column]
             wrong = np.flatnonzero(excess > 0)
             harm = excess[wrong] * self._form.scenarios.probability_of(wrong)
             if harm.sum() <= _NEGLIGIBLE * (1 - band.term.beta) * self._scale[column]:
@@ -135,9 +139,15 @@ class Relaxation:
         bounds = step.bound_prices * self._cost_scale / self._scale
         return step.row_prices * self._cost_scale / self._row_scale, bounds[: self._width]
 
-    def _losses(self, point: Floats) -> Floats:
-        form = self._form
-        return form.scenarios.store.losses(point[: form.asset_count]) if form.tails else point[:0]
+    def _losses(self, point: Floats) -> tuple[Floats, float]:
+        """Exact in and near every tail. The others may be raised to the floor that follows."""
+        form, weights = self._form, point[: self._form.asset_count]
+        if not form.tails:
+            return point[:0], -np.inf
+        if any(term.benchmark for term in form.tails):
+            return form.scenarios.store.losses(weights), -np.inf
+        beta = min(term.beta for term in form.tails)
+        return tail_losses(form.scenarios, weights, beta, self._beyond)
 
     def _scaled_program(self, size: float) -> Program:
         form, centre, assets = self._form, self._centre, self._form.asset_count

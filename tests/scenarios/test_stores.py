@@ -13,6 +13,7 @@ import cvar_core as cv
 from cvar_core.analysis.books import book_problem
 from cvar_core.data.reinsurance import reinsurance_factors
 from cvar_core.scenarios import disk
+from cvar_core.scenarios.cluster import ClusterStore
 from cvar_core.scenarios.store import largest
 from tests.reference import cvar_of, uneven_probabilities
 
@@ -55,6 +56,31 @@ def test_the_same_answers_as_in_memory(kind, weighted, tmp_path, monkeypatch):
         np.testing.assert_allclose(best.weights, expected.weights, atol=1e-6)
         np.testing.assert_allclose(best.contributions, expected.contributions, atol=1e-4)
         assert best.cvar == pytest.approx(cvar_of(PROFITS, best.weights, problem.beta, p))
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_cluster_finds_the_least_cvar_from_tail_candidates_alone(seed):
+    rng = np.random.default_rng(seed)
+    returns = rng.standard_t(3, (9000, 6)) * rng.uniform(0.005, 0.03, 6) + 0.001
+    if seed % 2:
+        returns = returns.round(2)
+    if seed % 4 == 3:
+        returns = returns[returns.sum(axis=1).argsort()]
+    p = uneven_probabilities(rng, 9000) if seed % 3 == 0 else None
+    problem = cv.Problem(beta=rng.choice([0.8, 0.95, 0.995]), bounds=(-0.2, 0.6))
+    best = cv.optimize(cv.Scenarios(dask.array.from_array(returns, chunks=(2000, 6)), p), problem)
+    expected = cv.optimize(cv.Scenarios(returns, p), problem)
+    assert best.cvar == pytest.approx(expected.cvar, rel=1e-9)
+    plain = cv.evaluate(cv.Scenarios(returns, p), best.weights, beta=problem.beta)
+    assert (best.var, best.volatility) == pytest.approx((plain.var, plain.volatility), rel=1e-9)
+    assert best.cvar == pytest.approx(cvar_of(returns, best.weights, problem.beta, p))
+
+
+@pytest.mark.parametrize("problem", [BOOK, cv.Problem(beta=0.99, bounds=(0, 0.1))])
+def test_a_cluster_never_sends_every_loss(problem, monkeypatch):
+    monkeypatch.setattr(ClusterStore, "losses", lambda *_: pytest.fail("Every loss was fetched."))
+    best = cv.optimize(stored("dask", None), problem)
+    assert best.cvar == pytest.approx(cv.optimize(PROFITS, problem).cvar)
 
 
 def test_cuts_from_the_scenarios_near_the_tail_give_the_whole_answer():

@@ -1,6 +1,7 @@
 """The best portfolios from the least risk to the highest return."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Literal, overload
@@ -8,14 +9,16 @@ from typing import Literal, overload
 import numpy as np
 import pandas as pd
 
-from cvar_core.analysis.checking import SLACK_RETURN_NOTE
+from cvar_core.analysis.checking import SLACK_RETURN_NOTE, checked_portfolio
 from cvar_core.analysis.optimize import solve
 from cvar_core.analysis.portfolio import Portfolio
+from cvar_core.analysis.solving import Sweep
 from cvar_core.arrays import Floats
 from cvar_core.errors import InfeasibleError, ProblemError, SolverError, UnboundedError
+from cvar_core.model.builder import FormBuilder
 from cvar_core.model.market import Market
 from cvar_core.model.objectives import MaxReturn, MinCVaR, MinVariance, Objective
-from cvar_core.model.problem import Problem, checked_problem, market_of
+from cvar_core.model.problem import Problem, checked_problem, market_of, rules_of
 from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
 from cvar_core.solvers.methods import Method
@@ -88,25 +91,35 @@ def efficient_frontier(
         return Frontier((safest,))
     found = [safest]
     path = [safest.weights.to_numpy()] * 2
-    for target in np.linspace(safest.expected_return, highest, points)[1:]:
+    at_return = _solver_by_return(problem, market, solver, highest - safest.expected_return)
+    for target in np.linspace(safest.expected_return, highest, points)[1:].tolist():
         progress(len(found) / points)
         # Weights move in nearly straight lines along a frontier.
         start = 2 * path[-1] - path[-2]
-        point = _point(problem, market, solver, start, target, highest - safest.expected_return)
-        found.append(replace(point, notes=tuple(n for n in point.notes if n != SLACK_RETURN_NOTE)))
+        point = at_return(target, start)
+        if SLACK_RETURN_NOTE in point.notes:
+            point = replace(point, notes=tuple(n for n in point.notes if n != SLACK_RETURN_NOTE))
+        found.append(point)
         path.append(point.weights.to_numpy())
     return Frontier(tuple(found))
 
 
-def _point(
-    problem: Problem, market: Market, method: Method, start: Floats, target: float, span: float
-) -> Portfolio:
-    # At the top only one portfolio may be left, and rounding can put it just out of reach.
-    for step_back in (0.0, 1e-9, 1e-7):
-        with suppress(InfeasibleError, SolverError):
-            asked = replace(problem, min_return=float(target - step_back * span))
-            return solve(asked, market, method, start, explain=False)
-    return solve(replace(problem, min_return=float(target - 1e-5 * span)), market, method, start)
+def _solver_by_return(
+    problem: Problem, market: Market, method: Method, span: float
+) -> Callable[[float, Floats], Portfolio]:
+    builder, rules = FormBuilder(market), rules_of(replace(problem, min_return=0.0), market)
+    sweep = Sweep(builder, rules, problem.objective.express(builder))
+
+    def at_return(target: float, start: Floats) -> Portfolio:
+        began = time.perf_counter()
+        # At the top only one portfolio may be left, and rounding can put it just out of reach.
+        for step_back in (0.0, 1e-9, 1e-7):
+            with suppress(InfeasibleError, SolverError):
+                answer = sweep.at(target - step_back * span, method, start)
+                return checked_portfolio(problem, answer, method, began)
+        return solve(replace(problem, min_return=target - 1e-5 * span), market, method, start)
+
+    return at_return
 
 
 def highest_return(problem: Problem, market: Market) -> float:

@@ -78,7 +78,7 @@ class LinearForm:
 
     @property
     def asset_count(self) -> int:
-        return len(self.scenarios.assets)
+        return self.scenarios.store.shape[1]
 
     @property
     def is_boxed(self) -> bool:

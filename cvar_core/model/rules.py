@@ -89,12 +89,18 @@ class Rule:
     def excess(self, position: Position) -> float:
         """How far the position is beyond the rule, in tolerances; negative when inside it."""
         setting = self.setting
-        above = np.asarray(self.quantity.measure(position)) - setting.value
-        beyond = {"upper": above, "lower": -above, "equal": np.abs(above)}[setting.side]
+        measured = self.quantity.measure(position)
+        ends = (measured, measured) if isinstance(measured, float) else _ends(measured)
+        below, above = setting.value - ends[0], ends[1] - setting.value
+        beyond = {"upper": above, "lower": below, "equal": max(above, below)}[setting.side]
         scale = position.typical_loss if setting.unit in ("return", "loss") else position.size
         if isinstance(self.quantity, WeightedSum):
             scale *= float(np.abs(self.quantity.coefficients).max()) or 1.0
-        return float(beyond.max()) / (_TOLERANCE * max(scale, abs(setting.value)))
+        return float(beyond) / (_TOLERANCE * max(scale, abs(setting.value)))
 
     def holds(self, position: Position) -> bool:
         return self.excess(position) <= 1
+
+
+def _ends(values: Floats) -> tuple[float, float]:
+    return values.min(), values.max()

@@ -33,7 +33,7 @@ class DualSimplexMaster:
         self._columns = np.empty(0, dtype=np.intp)
         self._slopes = np.empty((0, program.cost.size))
         self._resting = ((program.lower == 0) | (program.upper == 0)) & ~likely
-        if self._resting.all() or self._resting.sum() < _WORTH_SCREENING:
+        if not _WORTH_SCREENING <= np.count_nonzero(self._resting) < program.cost.size:
             self._resting[:] = False
         self._release(np.flatnonzero(~self._resting))
         self._add_constraints()
@@ -64,8 +64,10 @@ class DualSimplexMaster:
                 self._release(np.flatnonzero(self._resting))
                 continue
             solution = self._highs.getSolution()
-            multipliers = np.array(solution.col_value)[self._columns]
+            multipliers = np.array(solution.col_value, dtype=float)[self._columns]
             reduced = program.cost + multipliers @ self._slopes
+            if self._variables.size == program.cost.size:
+                break
             gain = np.maximum(-reduced * (program.upper > 0), reduced * (program.lower < 0))
             wanted = np.flatnonzero(self._resting & (gain > TOLERANCE))
             if not wanted.size:
@@ -75,8 +77,9 @@ class DualSimplexMaster:
         values = np.zeros(program.cost.size)
         values[self._variables] = np.array(solution.row_dual)[self._variable_rows]
         signed = -self._constraint_signs * multipliers[: self._constraint_rows.size]
-        row_prices = np.zeros(program.row_lower.size)
-        np.add.at(row_prices, self._constraint_rows, signed)
+        row_prices = np.bincount(self._constraint_rows, signed, program.row_lower.size).astype(
+            float
+        )
         return Step(values, -self._highs.getObjectiveValue(), row_prices, reduced)
 
     def _run(self) -> bool:

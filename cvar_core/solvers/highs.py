@@ -68,6 +68,13 @@ def packed(
     vectors: Floats, places: Indices
 ) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
     """Dense vectors in HiGHS's compressed layout, with entry j of each going to `places[j]`."""
+    count, width = vectors.shape
+    if width and (vectors.size < 500 or np.count_nonzero(vectors) >= 0.9 * vectors.size):
+        # HiGHS drops the few zeros faster than they are picked out here.
+        every = np.empty((count, width), dtype=np.int32)
+        every[:] = places
+        starts = np.arange(0, every.size, width, dtype=np.int32)
+        return every.size, starts, every.ravel(), vectors.ravel()
     present = vectors != 0
     counts = present.sum(axis=1)
     starts = (np.cumsum(counts) - counts).astype(np.int32)

@@ -1,4 +1,4 @@
-"""A class of thirty on one real server on loopback, for three minutes. Linux only.
+"""A class of thirty on one real server on loopback, for three minutes or for twelve. Linux only.
 
 Each user speaks Streamlit's own protocol, since thirty browsers would not fit beside the server.
 A redraw is timed from sending a setting to the end of the page's script.
@@ -29,12 +29,13 @@ from benchmarks.data import factor_matrix
 from benchmarks.timing import Report
 
 driver: Any = import_module("tests.browser.driver")
-USERS, SECONDS, PAUSE = 30, 180, 5
+USERS, PAUSE = 30, 5
 _PATIENCE = 130
 
 
 @dataclass
 class _Tally:
+    seconds: int
     redraws: list[float] = field(default_factory=list)
     faults: list[str] = field(default_factory=list)
     answers: list[tuple[pd.DataFrame, float, str]] = field(default_factory=list)
@@ -140,9 +141,9 @@ async def _attend(url: str, number: int, start: asyncio.Barrier, tally: _Tally) 
         await user.redraw(page)
         await start.wait()
         began = time.perf_counter() + rng.uniform(0, PAUSE)
-        for step in range(SECONDS // PAUSE):
+        for step in range(tally.seconds // PAUSE):
             await asyncio.sleep(began + step * PAUSE - time.perf_counter())
-            if time.perf_counter() > began + SECONDS:
+            if time.perf_counter() > began + tally.seconds:
                 break
             # Off the slider's steps, so that no two users share an answer from the cache.
             level, slider = round(rng.uniform(85, 99), 4), user.widget("beta")
@@ -159,19 +160,27 @@ async def _attend(url: str, number: int, start: asyncio.Barrier, tally: _Tally) 
 async def _lesson(url: str, pid_file: Path, tally: _Tally) -> list[float]:
     """The server's memory in MB, once a second."""
     start, memory = asyncio.Barrier(USERS + 2), []
-    async with asyncio.timeout(SECONDS + 2 * _PATIENCE), asyncio.TaskGroup() as group:
+    async with asyncio.timeout(tally.seconds + 2 * _PATIENCE), asyncio.TaskGroup() as group:
         for number in range(USERS + 1):
             group.create_task(_attend(url, number, start, tally))
         await start.wait()
         status = Path(f"/proc/{pid_file.read_text().strip()}/status")
-        for _ in range(SECONDS):
+        for _ in range(tally.seconds):
             memory.append(int(re.findall(r"VmRSS:\s+(\d+)", status.read_text())[0]) / 1024)
             await asyncio.sleep(1)
     return memory
 
 
 def load(report: Report) -> None:
-    tally = _Tally()
+    _run_class(report, "class", minutes=3)
+
+
+def long_load(report: Report) -> None:
+    _run_class(report, "long class", minutes=12)
+
+
+def _run_class(report: Report, name: str, minutes: int) -> None:
+    tally = _Tally(60 * minutes)
     with tempfile.TemporaryDirectory() as folder:
         pid_file = Path(folder) / "pid"
         command = [
@@ -191,14 +200,17 @@ def load(report: Report) -> None:
         if shown != f"{cv.optimize(returns, cv.Problem(beta=beta)).cvar:.2%}":
             tally.faults.append(f"a wrong CVaR, {shown}")
     detail = f"{len(tally.answers)} answers checked {tally.faults[:3] or ''}"
-    report.figure("class: errors, and others' data seen", len(tally.faults), most=0, detail=detail)
+    report.figure(
+        f"{name}: errors, and others' data seen", len(tally.faults), most=0, detail=detail
+    )
     median, slow = np.quantile(tally.redraws, [0.5, 0.95])
     detail = f"median {median:.2f} s of {len(tally.redraws)}, beside {tally.long_jobs} backtests"
-    report.figure("class: 95% of redraws within, s", slow, most=2, detail=detail)
+    report.figure(f"{name}: 95% of redraws within, s", slow, most=2, detail=detail)
+    peaks = [max(part) for part in np.array_split(memory, minutes)]
     thirds = [max(part) for part in np.array_split(memory, 3)]
-    detail = f"peaks by minute: {', '.join(f'{each:.0f}' for each in thirds)} MB"
+    detail = f"peaks by minute: {', '.join(f'{each:.0f}' for each in peaks)} MB"
     report.figure(
-        "class: memory, last minute over the one before",
+        f"{name}: memory, last third over the one before",
         thirds[2] / thirds[1],
         most=1.05,
         detail=detail,

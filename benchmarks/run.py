@@ -13,7 +13,7 @@ _MODULES = {
     "walking": ("backtest",),
     "reading": ("reading",),
     "in_browser": ("browser",),
-    "load": ("load",),
+    "load": ("load", "long_load"),
     "scale": ("machine", "factor_form", "cluster", "npy", "parquet"),
 }
 SUITES = {suite: module for module, suites in _MODULES.items() for suite in suites}

@@ -16,7 +16,7 @@ from cvar_core.errors import DataError, InfeasibleError, ProblemError, SolverErr
 from cvar_core.model.benchmark import benchmark_returns, is_weights
 from cvar_core.model.costs import Costs
 from cvar_core.model.limits import MaxTrade, MaxTurnover
-from cvar_core.model.problem import Problem, checked_problem, market_of
+from cvar_core.model.problem import Problem, checked_problem, equal_weights, market_of
 from cvar_core.progress import Progress, no_progress
 from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.scenario_model import ScenarioModel
@@ -142,9 +142,7 @@ def backtest(
             pass
         is_solved = target is not None
         if target is None:
-            target = (
-                np.full(len(assets), _equal_share(problem, len(assets))) if held is None else held
-            )
+            target = _stand_in(problem, len(assets), not model.compound) if held is None else held
         trades = np.zeros(len(assets)) if held is None else np.abs(target - held)
         path = _drifted(target, values[start:stop], model.compound, table.index[start:stop])
         gains, fee = (path[:-1] * values[start:stop]).sum(axis=1), float(rates @ trades)
@@ -211,8 +209,9 @@ def _from_here(problem: Problem, held: Floats | None) -> Problem:
     return replace(problem, limits=limits, costs=None)
 
 
-def _equal_share(problem: Problem, count: int) -> float:
-    return 1.0 if problem.budget is None else problem.budget / count
+def _stand_in(problem: Problem, count: int, in_money: bool) -> Floats:
+    """Equal weights; but a market-neutral strategy holds nothing rather than the market."""
+    return np.zeros(count) if problem.budget == 0 else equal_weights(problem, count, in_money)
 
 
 def _drifted(weights: Floats, returns: Floats, compound: bool, dates: pd.Index) -> Floats:

@@ -6,7 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from cvar_core.arrays import ByAsset, by_asset
+from cvar_core.arrays import ByAsset, Floats, by_asset
 from cvar_core.errors import ProblemError
 from cvar_core.model.benchmark import benchmark_returns
 from cvar_core.model.bounds import Bounds, bound_rules, checked_bounds
@@ -116,6 +116,13 @@ def rules_of(problem: Problem, market: Market) -> list[Rule]:
         setting = Setting("budget", problem.budget, "equal", "weight", ("budget",))
         rules.append(Rule(setting, WeightedSum(np.ones(len(assets)))))
     return rules
+
+
+def equal_weights(problem: Problem, count: int, in_money: bool) -> Floats:
+    """The budget, or else 100%, shared out evenly. A book with no budget has one of each."""
+    if problem.budget is None and in_money:
+        return np.ones(count)
+    return np.full(count, (problem.budget or 1) / count)
 
 
 def units_of(problem: Problem, market: Market) -> Units:

@@ -26,6 +26,7 @@ from cvar_core.model.position import Position
 from cvar_core.model.problem import (
     Problem,
     common_bounds,
+    equal_weights,
     market_of,
     rules_of,
     units_of,
@@ -254,9 +255,7 @@ class Study:
 
     def equal_weights(self) -> Portfolio:
         count = len(self.scenarios.assets)
-        budget = self.problem.budget
-        each = 1.0 if self.display.in_positions and budget is None else (budget or 1) / count
-        return self.evaluated(np.full(count, each))
+        return self.evaluated(equal_weights(self.problem, count, self.reading.in_money))
 
     @cached_property
     def _open_problem(self) -> Problem:

@@ -97,6 +97,13 @@ def test_settings_that_do_not_fit(industries, arguments, words):
         cv.backtest(industries, **arguments)
 
 
+@pytest.mark.parametrize(("budget", "invested"), [(1, 1), (0.5, 0.5), (None, 1), (0, 0)])
+def test_what_stands_in_before_the_first_answer(industries, budget, invested):
+    problem = cv.Problem(min_return=9, bounds=(-1, 1), budget=budget)
+    first = cv.backtest(industries[:72], problem, 60, "yearly").weights.iloc[0]
+    np.testing.assert_allclose(first, invested / first.size)
+
+
 def test_undated_scenarios_are_cross_validated_instead():
     returns = np.random.default_rng(0).standard_t(4, (300, 30)) / 100
     with pytest.raises(cv.DataError, match="cross-validation"):

@@ -47,7 +47,7 @@ def correlation_chart(covariance: Floats, assets: pd.Index) -> Figure:
         "z": covariance[:count, :count] / np.outer(scale, scale),
         "zmin": -1,
         "zmax": 1,
-        "colorscale": [[0, style.CVAR], [0.5, "#F4F4F4"], [1, "#0B5A96"]],
+        "colorscale": style.SIGNED_SCALE,
         "colorbar": {"thickness": 10},
         "customdata": [[f"{row} and {column}" for column in names] for row in names],
         "hovertemplate": "%{customdata}: %{z:.2f}<extra></extra>",

@@ -20,6 +20,8 @@ _ASSETS = (
     "#7766CC", "#999933", "#CC3311", "#77AADD", "#AA4499", "#44BB99", "#DDAA33", "#997700",
     "#FFAABB", "#5599CC", "#BB5566", "#BBCC33",
 )  # fmt: skip
+SIGNED_SCALE = [[0, CVAR], [0.5, "#F4F4F4"], [1, "#0B5A96"]]
+POSITIVE_SCALE = [[0, "#F4F4F4"], [1, "#0B5A96"]]
 CONFIG = {"displayModeBar": False, "showSendToCloud": False}
 LEGEND_ON_TOP = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "traceorder": "normal"}
 

@@ -1,5 +1,6 @@
 """What portfolios hold."""
 
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from cvar_core.study.summary import held
 
 MOST_BARS = 16
 _MOST_AREAS = 11
+_MOST_MAP_ROWS, _MOST_MAP_COLUMNS = 200, 300
 
 
 def largest(sizes: pd.Series, most: int) -> pd.Index:
@@ -73,8 +75,10 @@ def _position_profile(positions: pd.Series) -> Figure:
 def weight_areas(
     weights: pd.DataFrame, x: Any, x_axis: Spec, colours: Mapping[Hashable, str], display: Display
 ) -> Figure:
-    """Stacked weights along a path, long ones above zero and short ones below."""
+    """Weights along a path: stacked, the short ones below zero; or a map if most are small."""
     sizes = held(weights.abs().mean())
+    if sizes.nlargest(_MOST_AREAS).sum() < sizes.sum() / 2:
+        return _weight_map(weights[largest(sizes, _MOST_MAP_ROWS)], len(sizes), x, x_axis, display)
     # In the data's own order, so that two such charts stack alike.
     names = weights.columns.intersection(largest(sizes, _MOST_AREAS), sort=False)
     parts = [(name, weights[[name]], colours[name]) for name in names]
@@ -104,6 +108,33 @@ def weight_areas(
             )
     y_axis = style.axis("Position" if display.in_positions else "Weight", display.weight_sign)
     return style.figure(traces, x_axis, y_axis, 360, hovermode="x unified", showlegend=True)
+
+
+def _weight_map(
+    weights: pd.DataFrame, count: int, x: Any, x_axis: Spec, display: Display
+) -> Figure:
+    """A row for each asset. `count` are held, of which these are the largest."""
+    step = math.ceil(len(weights) / _MOST_MAP_COLUMNS)
+    shown = weights[weights.mean().sort_values(ascending=False, kind="stable").index].iloc[::step]
+    values = shown.to_numpy().T * display.weight_factor
+    # A path often ends in one asset, beside which all the others would be blank.
+    reach = np.quantile(np.abs(values[values != 0]), 0.98)
+    has_shorts = values.min() < -1e-9
+    trace = {
+        "type": "heatmap",
+        "x": x[::step],
+        "y": [f"{rank}. {style.label(name, 20)}" for rank, name in enumerate(shown, 1)],
+        "z": values,
+        "zmin": -reach if has_shorts else 0,
+        "zmax": reach,
+        "colorscale": style.SIGNED_SCALE if has_shorts else style.POSITIVE_SCALE,
+        "colorbar": {"thickness": 10, "ticksuffix": display.weight_sign},
+        "hovertemplate": f"%{{y}}: %{{z:,.2f}}{display.weight_sign}<extra></extra>",
+    }
+    which = "All" if count == len(values) else f"The {len(values)} largest of"
+    title = f"{which} {count:,} {'positions' if display.in_positions else 'weights'}"
+    y_axis = style.axis(title, type="category", autorange="reversed", showgrid=False, nticks=14)
+    return style.figure([trace], x_axis, y_axis, 360)
 
 
 def _paired_bars(table: pd.DataFrame, colours: Mapping[str, str], x: Spec) -> Figure:

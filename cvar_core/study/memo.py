@@ -3,27 +3,19 @@
 Keys hold a digest of the data, so a result reaches only someone who has the same data.
 """
 
-import ctypes
 import dataclasses
-import gc
-import platform
 import threading
-import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 Result = TypeVar("Result")
 _MOST_ENTRIES = 600
 _MOST_BYTES = 500_000_000
 
-_COLLECTION_SECONDS = 15
-
-_next_collection = time.monotonic() + _COLLECTION_SECONDS
 _lock = threading.Lock()
 _entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
 
@@ -42,18 +34,6 @@ def remembered(key: Hashable, compute: Callable[[], Result]) -> Result:
         while len(_entries) > _MOST_ENTRIES or (total > _MOST_BYTES and len(_entries) > 8):
             total -= _entries.popitem(last=False)[1][1]
     return result
-
-
-def collect_garbage_at_times() -> None:
-    """Redraws leave cycles that Python is slow to free, but freeing them each time is dear."""
-    global _next_collection
-    if time.monotonic() > _next_collection:
-        _next_collection = time.monotonic() + _COLLECTION_SECONDS
-        gc.collect()
-        # Each redraw is a new thread, and what it freed stays in pools that others do not use.
-        pa.default_memory_pool().release_unused()
-        if platform.libc_ver()[0] == "glibc":
-            ctypes.CDLL(None).malloc_trim(0)
 
 
 def _bytes_in(value: Any) -> int:

@@ -4,8 +4,8 @@ import streamlit as st
 
 import cvar_core  # noqa: F401  The launcher may still be loading it, and its parts must wait.
 from cvar_core.errors import CVaRError
-from cvar_core.study.memo import collect_garbage_at_times
 from cvar_core.ui import sharing, show, sidebar, state
+from cvar_core.ui.housekeeping import collect_garbage_at_times
 from cvar_core.ui.navigation import pages
 
 # Drawn here, because the browser would fetch a named icon from another host.

@@ -110,7 +110,8 @@ def the_trick() -> None:
             rf"u_{k}\ge {-first:g}x_1{-second:+g}x_2-a"
             for k, (first, second) in enumerate(measures.FIVE_SCENARIOS, 1)
         ]
-        st.latex(
-            rf"\begin{{array}}{{ll}}\min\ a+{0.2 / (1 - beta):.4g}\,(u_1+\dots+u_5) & x_1+x_2=1\\"
-            rf"{rows[0]} & {rows[1]}\\{rows[2]} & {rows[3]}\\{rows[4]} & x\ge0,\ u\ge0\end{{array}}"
-        )
+        objective = rf"\min\ a+{0.2 / (1 - beta):.4g}\,(u_1+\dots+u_5)"
+        halves = [objective, *rows[:3]], [*rows[3:], "x_1+x_2=1", r"x\ge0,\ u\ge0"]
+        # Columns, so that a phone puts one half under the other.
+        for column, lines in zip(st.columns(2), halves, strict=True):
+            column.latex(r"\begin{array}{l}" + r"\\".join(lines) + r"\end{array}")

@@ -28,10 +28,12 @@ class _Writer:
         sheet = self.book.add_worksheet(name)
         sheet.set_column(0, 0, 30)
         sheet.set_column(1, 2100, 15)
+        sheet.set_landscape()
         return sheet
 
     def section(self, section: Section) -> None:
         sheet = self.sheet(section.title)
+        sheet.fit_to_pages(1, 0)
         sheet.write_string(0, 0, section.title, self._format(bold=True, font_size=14))
         for row, sentence in enumerate(section.sentences, start=1):
             sheet.write_string(row, 0, sentence)
@@ -85,8 +87,10 @@ class _Writer:
                 "gap": 5,
             }
         )
-        chart.set_x_axis({"name": [title, 0, across]})
-        chart.set_y_axis({"name": [title, 0, up]})
+        for set_axis, place in ((chart.set_x_axis, across), (chart.set_y_axis, up)):
+            name = table.frame.columns[place - 1]
+            set_axis({"name": name, "num_format": _number_format(table, name, self._currency)})
+        chart.set_size({"width": 640, "height": 360})
         chart.set_legend({"none": True})
         sheet.insert_chart(*((1, 4) if title == "Histogram" else (last + 2, 1)), chart)
 

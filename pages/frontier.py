@@ -58,6 +58,7 @@ for column, (risk, frontier) in zip(st.columns(2, gap="medium"), frontiers.items
         show.heading(f"Weights along {titles[risk]}")
         if len(frontier) > 1:
             returns = frontier.figures.expected_return.to_numpy() * display.return_factor
-            areas = weight_areas(frontier.weights, returns, return_axis(display), colours, display)
+            x, like = return_axis(display), frontiers["cvar"].weights
+            areas = weight_areas(frontier.weights, returns, x, colours, display, like)
             show.chart(areas, f"areas_{risk}")
         show.csv_button(summary.frontier_table(frontier, display), f"frontier_{risk}")

@@ -91,7 +91,7 @@ def crises() -> None:
     found = checks.replays(study, {**portfolios(), summary.EQUAL: study.equal_weights()}, window)
     show.caption(
         f"Bought just before {window[0]} and held to {window[1]}. The optimal portfolio was chosen "
-        "knowing this stretch, so it does better here than it would have at the time."
+        "knowing this stretch, so it is likely to do better here than it would have then."
     )
     show.table(checks.replay_table(found, display), "replay")
     show.chart(charts.replay_chart(found, display), "replay")

@@ -241,8 +241,8 @@ def _notes(rebalances: pd.DataFrame, model: ScenarioModel, has_own_means: bool) 
     if unsolved := [row_label(day) for day in rebalances.index[~rebalances["is_solved"]]]:
         notes.append(
             f"{counted(len(unsolved), 'window')} of {len(rebalances):,} had no answer under the "
-            f"limits: {list_names(unsolved, 3)}. Nothing was traded then, and equal weights stood "
-            "in if nothing was held yet."
+            f"limits: {list_names(unsolved, 3)}. Nothing was traded then. If nothing was held "
+            "yet, equal weights stood in, or cash under a budget of 0."
         )
     if model.views or model.shocks or model.moments or has_own_means:
         notes.append(

@@ -31,6 +31,15 @@ def colours_of(names: Iterable[Hashable]) -> dict[Hashable, str]:
     return {name: _ASSETS[place % len(_ASSETS)] for place, name in enumerate(names)}
 
 
+def told_apart(colours: list[str]) -> list[str]:
+    """Among many assets colours repeat, and a legend needs them not to."""
+    spare = (colour for colour in _ASSETS if colour not in colours)
+    return [
+        next(spare, colour) if colour in colours[:place] else colour
+        for place, colour in enumerate(colours)
+    ]
+
+
 def portfolio_colours(names: Iterable[str]) -> dict[str, str]:
     others = iter(_ASSETS[6:] + _ASSETS[:6])
     return {name: PORTFOLIOS.get(name) or next(others) for name in names}

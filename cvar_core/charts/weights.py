@@ -73,15 +73,25 @@ def _position_profile(positions: pd.Series) -> Figure:
 
 
 def weight_areas(
-    weights: pd.DataFrame, x: Any, x_axis: Spec, colours: Mapping[Hashable, str], display: Display
+    weights: pd.DataFrame,
+    x: Any,
+    x_axis: Spec,
+    colours: Mapping[Hashable, str],
+    display: Display,
+    like: pd.DataFrame | None = None,
 ) -> Figure:
-    """Weights along a path: stacked, the short ones below zero; or a map if most are small."""
+    """Weights along a path: stacked, the short ones below zero; or a map if most are small.
+
+    `like` is the weights of a chart beside this one, whose form it takes.
+    """
     sizes = held(weights.abs().mean())
-    if sizes.nlargest(_MOST_AREAS).sum() < sizes.sum() / 2:
+    deciding = sizes if like is None else like.abs().mean()
+    if deciding.nlargest(_MOST_AREAS).sum() < deciding.sum() / 2:
         return _weight_map(weights[largest(sizes, _MOST_MAP_ROWS)], len(sizes), x, x_axis, display)
     # In the data's own order, so that two such charts stack alike.
     names = weights.columns.intersection(largest(sizes, _MOST_AREAS), sort=False)
-    parts = [(name, weights[[name]], colours[name]) for name in names]
+    fills = style.told_apart([colours[name] for name in names])
+    parts = [(name, weights[[name]], fill) for name, fill in zip(names, fills, strict=True)]
     if len(sizes) > len(names):
         parts.append(
             (f"{len(sizes) - len(names):,} others", weights.drop(columns=names), style.GREY)

@@ -102,7 +102,10 @@ class Display:
 
     def money(self, amount: float) -> str:
         size = abs(amount)
-        digits = f"{size:,.0f}" if size >= 1000 or size < 1e-9 else number(size, 4)
+        if 1e-9 <= size < 1:
+            digits = number(size, 4)
+        else:
+            digits = f"{size:,.0f}" if size >= 1000 else f"{size:,.2f}".removesuffix(".00")
         return f"{'-' if amount <= -1e-9 else ''}{self.currency}{digits}"
 
     def worth(self, share: float) -> str:

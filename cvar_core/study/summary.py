@@ -193,7 +193,8 @@ def proof_sentence(portfolio: Portfolio) -> str:
     if portfolio.gap is None:
         return f"{how}. This method does not prove that its answer is the best."
     if portfolio.gap <= LARGEST_GAP:
-        return f"{how}, and proven to be the best (relative gap {portfolio.gap:.0e})."
+        gap = f"{portfolio.gap:.0e}" if portfolio.gap else "0"
+        return f"{how}, and proven to be the best (relative gap {gap})."
     return f"{how}. The best may be up to {percent(portfolio.gap, 2, 'up')} better."
 
 

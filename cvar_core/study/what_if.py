@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cvar_core.analysis import what_if
+from cvar_core.analysis.checking import SLACK_RETURN_NOTE
 from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.model.problem import Problem
 from cvar_core.progress import Progress
@@ -20,6 +21,7 @@ TARGETS: dict[Target, str] = {
     "same_return": "Same return, least CVaR",
     "same_cvar": "Same CVaR, most return",
 }
+_EARNS_MORE = "The portfolio of least CVaR earns more than yours, so no return is given up for it."
 
 
 def target_problem(study: Study, current: Portfolio) -> Problem:
@@ -32,7 +34,12 @@ def target_problem(study: Study, current: Portfolio) -> Problem:
 def target(study: Study, current: Portfolio) -> Portfolio:
     if study.analysis.target == "optimal":
         return study.optimal()
-    return study.solved(target_problem(study, current))
+    best = study.solved(target_problem(study, current))
+    if study.analysis.target != "same_return":
+        return best
+    # The minimum return here is ours, and not one that the user set.
+    notes = (_EARNS_MORE if note == SLACK_RETURN_NOTE else note for note in best.notes)
+    return replace(best, notes=tuple(notes))
 
 
 def change_sentence(current: Portfolio, better: Portfolio, display: Display) -> str:

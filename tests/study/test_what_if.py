@@ -13,6 +13,7 @@ from cvar_core.study import limit_tables as tables
 from cvar_core.study.description import Analysis, SampleSource
 from cvar_core.study.holdings import match, tickers_for
 from cvar_core.study.study import Study, sample_history
+from cvar_core.study.what_if import target
 from tests.fake_yahoo import wander
 from tests.reference import cvar_of
 
@@ -114,3 +115,9 @@ def test_a_ticker_joins_monthly_returns_on_their_months(yahoo):
     expected = prices.resample("ME").last().pct_change()["2010":"2017-03"]
     np.testing.assert_allclose(returns["NEW"], expected)
     assert returns.index.equals(expected.index)
+
+
+def test_no_note_speaks_of_a_minimum_return_that_the_user_never_set(study):
+    poor = changes.with_weights(study, {"GE": 1.0}, [])
+    (note,) = target(poor, poor.current()).notes
+    assert "earns more than yours" in note

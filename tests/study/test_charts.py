@@ -1,0 +1,35 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from cvar_core.charts import style
+from cvar_core.charts.weights import weight_areas
+from cvar_core.study.display import Display
+
+
+def areas(weights, **options):
+    colours = style.colours_of(weights.columns)
+    chart = weight_areas(weights, np.arange(len(weights)), {}, colours, Display(0.95), **options)
+    return chart.data
+
+
+def test_many_small_weights_become_a_map_with_the_largest_on_top():
+    weights = pd.DataFrame(np.linspace(1, 2, 80).reshape(2, 40) / 60).add_prefix("<b>")
+    (trace,) = areas(weights)
+    assert trace["y"][0] == "1. &lt;b&gt;39"
+    np.testing.assert_allclose(trace["z"][0], 100 * weights.iloc[:, -1])
+
+
+def test_a_chart_takes_its_neighbours_form_and_repeats_no_colour():
+    few = pd.DataFrame(0.0, range(2), range(61))
+    few[[0, 20, 40, 60]] = 0.25
+    assert len({trace["fillcolor"] for trace in areas(few)}) == 4
+    assert areas(few, like=few * 0 + 1 / 61)[0]["type"] == "heatmap"
+
+
+@pytest.mark.parametrize(
+    ("amount", "text"),
+    [(7.601, "$7.60"), (16.001, "$16"), (-0.01234, "-$0.01234"), (12345.6, "$12,346"), (0, "$0")],
+)
+def test_money_has_no_third_decimal_to_take_for_thousands(amount, text):
+    assert Display(0.95, currency="$").money(amount) == text

@@ -1,4 +1,4 @@
-"""Long jobs take turns, so that a core is always free for everyone's quick redraws."""
+"""Long jobs take turns, and give way to everyone's quick redraws."""
 
 import threading
 import time
@@ -10,9 +10,12 @@ from cvar_core.errors import ProblemError
 
 LONGEST_JOB_SECONDS = 120
 LONGEST_QUEUE = 40
+# However busy the server is, a long job gets a tenth of the time.
+_PAUSE_PER_SECOND_WORKED = 9
 
 _changed = threading.Condition()
 _queue: deque[int] = deque()
+_redrawing: set[int] = set()
 
 
 @contextmanager
@@ -27,6 +30,7 @@ def turn(waiting: Callable[[int], None] = lambda ahead: None) -> Iterator[None]:
                     "The server has too many long jobs waiting. Try again in a minute."
                 )
             _queue.append(me)
+            _changed.notify_all()
     try:
         while True:
             with _changed:
@@ -40,6 +44,28 @@ def turn(waiting: Callable[[int], None] = lambda ahead: None) -> Iterator[None]:
             with _changed:
                 _queue.remove(me)
                 _changed.notify_all()
+
+
+@contextmanager
+def redrawing() -> Iterator[None]:
+    """Someone is waiting for a page."""
+    me = threading.get_ident()
+    with _changed:
+        _redrawing.add(me)
+    try:
+        yield
+    finally:
+        with _changed:
+            _redrawing.discard(me)
+            _changed.notify_all()
+
+
+def give_way(seconds_worked: float) -> None:
+    """Pause a long job during quick redraws: a free core is no help, as Python runs one thread."""
+    with _changed:
+        _changed.wait_for(
+            lambda: _redrawing.issubset(_queue), _PAUSE_PER_SECOND_WORKED * seconds_worked
+        )
 
 
 def check_deadline(began: float) -> None:

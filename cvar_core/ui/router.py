@@ -4,8 +4,9 @@ import streamlit as st
 
 import cvar_core  # noqa: F401  The launcher may still be loading it, and its parts must wait.
 from cvar_core.errors import CVaRError
+from cvar_core.study import turns
 from cvar_core.ui import sharing, show, sidebar, state
-from cvar_core.ui.housekeeping import collect_garbage_at_times
+from cvar_core.ui.housekeeping import collect_garbage_at_times, forget_past_widgets
 from cvar_core.ui.navigation import pages
 
 # Drawn here, because the browser would fetch a named icon from another host.
@@ -23,18 +24,20 @@ st.html(
     ".st-key-frontier .textpoint{display:none}}</style>"
 )
 page = st.navigation(pages(), position="top")
-with st.container():
-    sharing.follow_link()
-with st.sidebar:
-    st.header("CVaR Explorer", anchor=False)
-    if page.url_path == "classroom":
-        st.caption("The lessons bring their own data and controls. Your analysis is kept.")
-    else:
-        sidebar.draw(state.study())
-        sharing.draw(state.study(), page.url_path)
-show.messages()
-try:
-    page.run()
-except CVaRError as error:
-    show.failure(error)
+with turns.redrawing():
+    with st.container():
+        sharing.follow_link()
+    with st.sidebar:
+        st.header("CVaR Explorer", anchor=False)
+        if page.url_path == "classroom":
+            st.caption("The lessons bring their own data and controls. Your analysis is kept.")
+        else:
+            sidebar.draw(state.study())
+            sharing.draw(state.study(), page.url_path)
+    show.messages()
+    try:
+        page.run()
+    except CVaRError as error:
+        show.failure(error)
+forget_past_widgets()
 collect_garbage_at_times()

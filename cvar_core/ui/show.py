@@ -204,17 +204,22 @@ def progress(text: str, takes_turns: bool = True) -> Iterator[Progress]:
     """
     slot, began = st.empty(), time.monotonic()
     last, has_turn = began + _QUIET_SECONDS, False
+    # Work is counted on this thread's own clock, or a busy server would make every job long.
+    worked = time.thread_time()
 
     def waiting(ahead: int) -> None:
         slot.progress(0.0, f"Waiting for {counted(ahead, 'long job')} on this server")
 
     def report(share: float) -> None:
-        nonlocal began, last, has_turn
+        nonlocal began, last, has_turn, worked
+        if has_turn:
+            turns.give_way(time.thread_time() - worked)
+            worked = time.thread_time()
         if time.monotonic() < last + 0.1:
             return
-        if takes_turns and not has_turn and time.monotonic() > began + _LONG_SECONDS:
+        if takes_turns and not has_turn and time.thread_time() > worked + _LONG_SECONDS:
             stack.enter_context(turns.turn(waiting))
-            began, has_turn = time.monotonic(), True
+            began, has_turn, worked = time.monotonic(), True, time.thread_time()
         turns.check_deadline(began)
         slot.progress(min(share, 1.0), text)
         last = time.monotonic()

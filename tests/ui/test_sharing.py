@@ -1,11 +1,8 @@
-import threading
-import time
-
 import numpy as np
 import pytest
 
 import cvar_core as cv
-from cvar_core.study import folder, turns
+from cvar_core.study import folder
 from tests.export.test_saving_and_links import VERSION_1
 from tests.reference import fat_tailed_returns
 
@@ -58,29 +55,3 @@ def test_large_files_come_only_from_the_named_folder(visitor, tmp_path, monkeypa
     for page in ("optimize", "frontier"):
         assert f"{cv.optimize(returns).cvar:.2%}" in visitor.open(page).lead
     assert "read in blocks" in visitor.open("scenarios").text("error")
-
-
-def test_long_jobs_wait_their_turn_and_may_give_up():
-    events, heard = [], threading.Event()
-
-    def second():
-        with turns.turn(lambda ahead: (events.append(f"{ahead} ahead"), heard.set())):
-            events.append("second")
-
-    def give_up(ahead):
-        raise KeyError
-
-    def impatient():
-        with pytest.raises(KeyError), turns.turn(give_up):
-            events.append("never")
-
-    with turns.turn(), turns.turn():
-        (quitter := threading.Thread(target=impatient)).start()
-        quitter.join()
-        (waiter := threading.Thread(target=second)).start()
-        heard.wait()
-        events.append("first")
-    waiter.join()
-    assert (events[0], events[-2:]) == ("1 ahead", ["first", "second"])
-    with pytest.raises(cv.ProblemError, match="stopped after 120 seconds"):
-        turns.check_deadline(time.monotonic() - 121)

@@ -182,6 +182,7 @@ def levels() -> None:
         weight_areas(weights, weights.index.to_numpy() * 100, x, show.asset_colours(), display),
         "levels",
     )
+    show.csv_button(trust.levels_table(weights, display), "weights_by_level")
 
 
 top = st.container()

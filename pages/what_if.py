@@ -12,6 +12,7 @@ from cvar_core.ui import holdings, limits, pins, show, state
 
 study = state.study()
 display, current = study.display, study.current()
+alternative = what_if.target_name(study)
 
 if current is None:
     show.lead("Upload what you hold, or type its weights, to see its risk and which trades help.")
@@ -50,10 +51,10 @@ def compare(current: Portfolio) -> dict[str, Portfolio]:
             label_visibility="collapsed",
         )
         with show.guarded(), st.spinner("Solving"):
-            both[summary.OPTIMAL] = what_if.target(study, current)
+            both[alternative] = what_if.target(study, current)
         show.chart(overlaid_histograms(study, both), "overlaid")
     with answer:
-        if better := both.get(summary.OPTIMAL):
+        if better := both.get(alternative):
             show.heading(what_if.change_sentence(current, better, display))
         show.remarks(study, better or current)
         show.table(summary.figures_table(both, display), "current_and_optimal")
@@ -63,10 +64,10 @@ def compare(current: Portfolio) -> dict[str, Portfolio]:
 def trades(both: dict[str, Portfolio]) -> None:
     left, right = st.columns(2, gap="medium")
     with left:
-        if summary.OPTIMAL in both:
+        if alternative in both:
             show.heading("The trades")
             show.table(
-                what_if.trades_table(both[summary.CURRENT], both[summary.OPTIMAL], display),
+                what_if.trades_table(both[summary.CURRENT], both[alternative], display),
                 "trades",
             )
     with right:
@@ -104,7 +105,7 @@ def first_trades(both: dict[str, Portfolio]) -> None:
 def pinned(both: dict[str, Portfolio]) -> None:
     with st.container(horizontal=True):
         pins.button("Pin what I hold", "Held", both[summary.CURRENT].weights)
-        if better := both.get(summary.OPTIMAL):
+        if better := both.get(alternative):
             pins.button(
                 "Pin the alternative", what_if.TARGETS[study.analysis.target], better.weights
             )

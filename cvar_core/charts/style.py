@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import plotly.graph_objects as go
 import plotly.io
 
-from cvar_core.study.summary import CURRENT, EQUAL, MEAN_VARIANCE, OPTIMAL
+from cvar_core.study.summary import CURRENT, EQUAL, MEAN_VARIANCE, OPTIMAL, SAME_CVAR, SAME_RETURN
 
 Figure: TypeAlias = Any
 Spec: TypeAlias = dict[str, Any]
@@ -15,6 +15,7 @@ Spec: TypeAlias = dict[str, Any]
 BLUE, GREEN, PINK, GREY = "#2380C4", "#009E73", "#CC79A7", "#8A8F98"
 VAR, CVAR = "#DB9500", "#D55E00"
 PORTFOLIOS = {OPTIMAL: BLUE, MEAN_VARIANCE: GREEN, CURRENT: PINK, EQUAL: GREY}
+PORTFOLIOS |= {SAME_RETURN: BLUE, SAME_CVAR: BLUE}
 _ASSETS = (
     "#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", "#EE7733", "#009988",
     "#7766CC", "#999933", "#CC3311", "#77AADD", "#AA4499", "#44BB99", "#DDAA33", "#997700",

@@ -8,10 +8,11 @@ from urllib.parse import urlencode
 
 from cvar_core.data.extending import with_tickers
 from cvar_core.data.notes import Doubt
+from cvar_core.data.samples import SAMPLES
 from cvar_core.data.tickers import fetch_history
 from cvar_core.errors import CVaRError, DataError
 from cvar_core.export import codec
-from cvar_core.study.changes import with_weights
+from cvar_core.study.changes import starting_from, with_weights
 from cvar_core.study.description import Analysis, SampleSource, TickerSource
 from cvar_core.study.study import Study, sample_history
 from cvar_core.text import list_names
@@ -66,8 +67,11 @@ def settings_in(query: Mapping[str, str]) -> dict[str, str]:
 
 
 def analysis_of(query: Mapping[str, str]) -> Analysis:
-    """Settings that a link leaves out take their defaults. Any that is wrong refuses the link."""
+    """What a link leaves out is as when its sample is picked. A wrong setting refuses the link."""
     given, analysis = settings_in(query), Analysis()
+    if given.get("sample") in SAMPLES:
+        fresh = starting_from(SampleSource(given["sample"]), sample_history(given["sample"]))
+        given = query_of(fresh.analysis) | given
     if given.pop("v", str(VERSION)) != str(VERSION):
         raise DataError(
             "This link is from a newer CVaR Explorer, or is damaged. Update it, or ask for "

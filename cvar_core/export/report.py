@@ -186,7 +186,7 @@ def _what_if(study: Study, progress: Progress) -> Section:
     display, current = study.display, study.current()
     assert current is not None
     better = what_if.target(study, current)
-    both = {summary.CURRENT: current, summary.OPTIMAL: better}
+    both = {summary.CURRENT: current, what_if.target_name(study): better}
     sentences = [
         summary.tail_sentence(current, display, "your portfolio"),
         f"{what_if.TARGETS[study.analysis.target]}. "

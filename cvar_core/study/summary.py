@@ -23,6 +23,7 @@ from cvar_core.text import capitalised, counted, percent
 
 Style = Literal["percent", "money", "number", "precise", "count"]
 OPTIMAL, MEAN_VARIANCE, EQUAL, CURRENT = "Optimal", "Mean-variance", "Equal weights", "Current"
+SAME_RETURN, SAME_CVAR = "Same return", "Same CVaR"
 
 
 @dataclass(frozen=True)

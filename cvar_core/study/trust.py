@@ -233,3 +233,7 @@ def by_level(study: Study, progress: Progress) -> pd.DataFrame:
         ("levels", study.problem),
         lambda: weights_by_level(study.scenarios, study.problem, progress),
     )
+
+
+def levels_table(weights: pd.DataFrame, display: Display) -> Table:
+    return Table(weights.rename_axis("β"), dict.fromkeys(weights.columns, weight_style(display)))

@@ -13,7 +13,15 @@ from cvar_core.progress import Progress
 from cvar_core.study.description import Target
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
-from cvar_core.study.summary import Style, Table, table_of, weight_style
+from cvar_core.study.summary import (
+    OPTIMAL,
+    SAME_CVAR,
+    SAME_RETURN,
+    Style,
+    Table,
+    table_of,
+    weight_style,
+)
 from cvar_core.text import counted, list_names, percent
 
 TARGETS: dict[Target, str] = {
@@ -22,6 +30,11 @@ TARGETS: dict[Target, str] = {
     "same_cvar": "Same CVaR, most return",
 }
 _EARNS_MORE = "The portfolio of least CVaR earns more than yours, so no return is given up for it."
+
+
+def target_name(study: Study) -> str:
+    """For legends and tables, where "Optimal" always means the Optimize page's portfolio."""
+    return {"same_return": SAME_RETURN, "same_cvar": SAME_CVAR}.get(study.analysis.target, OPTIMAL)
 
 
 def target_problem(study: Study, current: Portfolio) -> Problem:

@@ -161,6 +161,14 @@ def test_a_bad_value_in_a_link_is_named(query):
         link.analysis_of(dict(parse_qsl(query)))
 
 
+def test_a_short_link_brings_the_samples_own_problem():
+    book = link.analysis_of({"sample": "reinsurance"}).problem
+    assert (book.objective, book.beta, book.budget) == (cv.MaxReturn(), 0.99, None)
+    assert link.analysis_of({"sample": "three_assets"}).problem.min_return == 0.011
+    cleared = link.analysis_of({"sample": "three_assets", "min_return": "null"})
+    assert cleared.problem.min_return is None
+
+
 def test_holdings_in_a_short_link_become_the_current_weights():
     study = link.study_of(link.analysis_of({"holdings": '{"pairs":[["ko",1]]}'}), [])
     assert study.problem.current == {"KO": 1}

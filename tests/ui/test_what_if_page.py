@@ -30,6 +30,7 @@ def test_both_one_click_answers(owner):
     assert figures.iloc[1, 0] == pytest.approx(figures.iloc[0, 0])
     assert figures["CVaR in money"].iloc[1] < figures["CVaR in money"].iloc[0]
     figures = owner.set("button_group", "target", "same_cvar").table("Portfolio")
+    assert list(figures.index) == ["Current", "Same CVaR"]
     assert figures.iloc[1, 0] > figures.iloc[0, 0]
     assert figures["CVaR in money"].iloc[1] == pytest.approx(figures["CVaR in money"].iloc[0])
     sums = owner.table("Asset").groupby("Trade")["Amount"].sum()

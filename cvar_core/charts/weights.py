@@ -29,7 +29,7 @@ def weight_bars(weights: pd.Series, colours: Mapping[Hashable, str], display: Di
     weights = held(weights)
     if display.in_positions and len(weights) > MOST_BARS:
         return _position_profile(weights)
-    shown = weights[largest(weights, MOST_BARS)]
+    shown = weights if len(weights) <= MOST_BARS else weights[largest(weights, MOST_BARS)]
     names, values = list(shown.index), list(shown)
     fills = [colours[name] for name in names]
     if rest := len(weights) - len(shown):
@@ -98,8 +98,9 @@ def weight_areas(
         )
     traces = []
     for count, (name, part, colour) in enumerate(parts):
-        sides = {"long": part.clip(lower=0).sum(axis=1), "short": part.clip(upper=0).sum(axis=1)}
-        used = [(side, values) for side, values in sides.items() if values.abs().max() > 1e-9]
+        cells = part.to_numpy()
+        sides = {"long": cells.clip(min=0).sum(axis=1), "short": cells.clip(max=0).sum(axis=1)}
+        used = [(side, values) for side, values in sides.items() if np.abs(values).max() > 1e-9]
         for place, (side, values) in enumerate(used):
             traces.append(
                 {
@@ -107,7 +108,7 @@ def weight_areas(
                     "mode": "lines",
                     "name": style.label(name, 20),
                     "x": x,
-                    "y": values.to_numpy() * display.weight_factor,
+                    "y": values * display.weight_factor,
                     "stackgroup": side,
                     "legendgroup": str(count),
                     "showlegend": place == 0,

@@ -18,10 +18,12 @@ _MOST_BYTES = 500_000_000
 
 _lock = threading.Lock()
 _entries: OrderedDict[Hashable, tuple[Any, int]] = OrderedDict()
+_total_bytes = 0
 
 
 def remembered(key: Hashable, compute: Callable[[], Result]) -> Result:
     """The stored result for `key`, or else a new one. Callers must not change it."""
+    global _total_bytes
     with _lock:
         if key in _entries:
             _entries.move_to_end(key)
@@ -29,10 +31,10 @@ def remembered(key: Hashable, compute: Callable[[], Result]) -> Result:
     result = compute()
     size = _bytes_in(result)
     with _lock:
+        _total_bytes += size - _entries.pop(key, (None, 0))[1]
         _entries[key] = (result, size)
-        total = sum(size for _, size in _entries.values())
-        while len(_entries) > _MOST_ENTRIES or (total > _MOST_BYTES and len(_entries) > 8):
-            total -= _entries.popitem(last=False)[1][1]
+        while len(_entries) > _MOST_ENTRIES or (_total_bytes > _MOST_BYTES and len(_entries) > 8):
+            _total_bytes -= _entries.popitem(last=False)[1][1]
     return result
 
 

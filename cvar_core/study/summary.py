@@ -11,6 +11,7 @@ import pandas as pd
 from cvar_core.analysis.checking import LARGEST_GAP
 from cvar_core.analysis.frontier import Frontier
 from cvar_core.analysis.portfolio import Portfolio
+from cvar_core.arrays import Indices
 from cvar_core.data.notes import row_label
 from cvar_core.data.reading import Reading
 from cvar_core.errors import CVaRError
@@ -96,14 +97,22 @@ def figures_table(portfolios: Mapping[str, Portfolio], display: Display) -> Tabl
         columns["VaR in money"] = (of("var") * display.value, "money")
         columns["CVaR in money"] = (of("cvar") * display.value, "money")
     columns[display.volatility_label] = (of("volatility"), style)
-    columns["Assets held"] = ([len(held(each.weights)) for each in portfolios.values()], "count")
+    columns["Assets held"] = (
+        [_held_places(each.weights).size for each in portfolios.values()],
+        "count",
+    )
     return table_of(pd.Index(list(portfolios), name="Portfolio"), columns)
+
+
+def _held_places(weights: pd.Series) -> Indices:
+    values = weights.to_numpy()
+    kept = np.flatnonzero(np.abs(values) > 1e-9 * np.abs(values).max(initial=0))
+    return kept[np.argsort(-values[kept], kind="stable")]
 
 
 def held(weights: pd.Series) -> pd.Series:
     """The weights that are not zero, largest first."""
-    kept: pd.Series = weights[weights.abs() > 1e-9 * weights.abs().max()]
-    return kept.sort_values(ascending=False, kind="stable")
+    return weights.take(_held_places(weights))
 
 
 def weights_table(portfolios: Mapping[str, Portfolio], display: Display) -> Table:

@@ -20,7 +20,7 @@ _FONT = {"size": 15}
 
 def _figure(traces: list[Spec], x: Spec, y: Spec, height: int = 380, **layout: Any) -> Figure:
     for axis in (x, y):
-        axis["tickfont"] = axis["title"]["font"] = _FONT
+        axis["tickfont"] = axis.setdefault("title", {})["font"] = _FONT
     return style.figure(
         traces, x, y, height, legend=style.LEGEND_ON_TOP | {"font": _FONT}, **layout
     )

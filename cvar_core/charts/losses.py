@@ -89,12 +89,12 @@ def loss_histogram(losses: Floats, probabilities: Floats | None, display: Displa
     start = edges[0] * display.loss_factor
     x["range"] = [start, max(end, cvar + 0.42 * (cvar - start))]
     shade["x1"] = x["range"][1]
-    return style.figure(
+    return style.quick_figure(
         [bars(edges, binned(losses, probabilities, edges), colours, display, "Losses")],
         x,
         y,
         bargap=0.06,
-        margin={"l": 8, "r": 8, "t": 26, "b": 8},
+        top=26,
         shapes=[
             shade,
             style.vertical_line(var, style.VAR, "dash"),

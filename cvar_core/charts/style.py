@@ -59,7 +59,9 @@ def label(name: object, longest: int = 28) -> str:
 
 
 def axis(title: str = "", suffix: str = "", **more: Any) -> Spec:
-    return {"title": {"text": title}, "ticksuffix": suffix, "automargin": True, **more}
+    # Plotly would keep room for an empty title.
+    titled = {"title": {"text": title}} if title else {}
+    return {**titled, "ticksuffix": suffix, "automargin": True, **more}
 
 
 def named_axis(names: Iterable[object], **more: Any) -> Spec:
@@ -114,6 +116,15 @@ def figure(traces: list[Spec], x: Spec, y: Spec, height: int = 340, **layout: An
     }
     # Validation would take longer than solving. The tests validate every chart instead.
     return go.Figure({"data": traces, "layout": base | layout}, _validate=False)
+
+
+def quick_figure(
+    traces: list[Spec], x: Spec, y: Spec, left: int = 74, top: int = 8, **layout: Any
+) -> Figure:
+    """For charts that follow a slider. With ample margins, plotly draws once and measures less."""
+    unchecked = {"ticklabeloverflow": "allow"}
+    margin = {"l": left, "r": 20, "t": top, "b": 64}
+    return figure(traces, x | unchecked, y | unchecked, margin=margin, **layout)
 
 
 def plotly_script() -> str:

@@ -54,7 +54,9 @@ def weight_bars(weights: pd.Series, colours: Mapping[Hashable, str], display: Di
     }
     title = "Position" if display.in_positions else "Weight"
     x = style.axis(title, display.weight_sign, range=[low - room * (low < 0), high + room])
-    return style.figure([trace], x, style.named_axis(names, range=[max(len(names), 5) - 0.5, -0.5]))
+    y = style.named_axis(names, range=[max(len(names), 5) - 0.5, -0.5])
+    left = 24 + 6 * max((min(len(str(name)), 20) for name in names), default=0)
+    return style.quick_figure([trace], x, y, left)
 
 
 def _position_profile(positions: pd.Series) -> Figure:

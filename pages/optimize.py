@@ -69,6 +69,7 @@ with top, show.guarded():
         best = study.optimal()
     answer(best)
 if best:
+    show.let_browser_draw()
     show.tabs(
         "optimize_tab",
         {"Weights and comparison": comparison, "Why this portfolio": explanation},

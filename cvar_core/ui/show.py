@@ -27,6 +27,7 @@ from cvar_core.ui.navigation import page
 
 _QUIET_SECONDS = 0.3
 _LONG_SECONDS = 1.0
+_HEAD_START_SECONDS = 0.05
 # Links, emoji codes and arrows are found after escapes are undone, so they are broken up instead.
 _LIVE = re.compile(r":(?=\S)|www(?=\.)|@|-(?=[->])|<(?=[-=])|[>~](?==)", re.IGNORECASE)
 
@@ -113,6 +114,11 @@ def tabs(key: str, parts: Mapping[str, Callable[..., None]], *arguments: Any) ->
 
 def chart(figure: style.Figure, key: str, **options: Any) -> None:
     st.plotly_chart(figure, key=key, config=style.CONFIG, **options)
+
+
+def let_browser_draw() -> None:
+    """The browser draws all that has arrived in one go, so tables would hold up the charts."""
+    time.sleep(_HEAD_START_SECONDS)
 
 
 def asset_colours() -> dict[Hashable, str]:

@@ -69,6 +69,14 @@ def test_weights(text):
         "Ticker,Shares,Price\nA,10,150\nB,5,50\n",
         "Ticker,Weight,Shares,Cost basis,Last price\nA,86%,10,1,150\nB,14%,5,1,50\n",
         "A,10,150\nB,5,50\n",
+        "Product,Amount,Closing,Local value,Value in EUR\nA,10,160,USD 1600,1500\nB,5,50,250,250\n",
+        "Coin,Amount,Price\nA,10,150\nB,5,50\n",
+        "Fund,Amount,Price\nA,$1500,$150\nB,$250,$50\n",
+        "Slice,Name,Invested value,Value\nA,One,9,1500\nB,Two,9,250\nTotal,My pie,18,1750\n",
+        "Part,Name,Value\nx,A,1500\ny,B,250\nTotal,Mine,1750\n",
+        "Instrument,Qty.,Avg. cost,LTP,Cur. val\nA,10,1,150,1500\nB,5,1,50,250\n",
+        "Symbol,Quantity Available,Average Price,Previous Closing Price\nA,10,1,150\nB,5,1,50\n",
+        "Namn;Valuta;Antal;Värde;Värde SEK\nA;USD;10;150;1500\nB;SEK;5;250;250\n",
         "Bezeichnung;Stück;Kurs;Wert in EUR\nA;10;150,00;1.500,00\nB;5;50,00;250,00\n",
     ],
 )
@@ -100,6 +108,7 @@ def test_a_workbook(tmp_path):
         ("Symbol,Value,Currency\nA,10,USD\nB,20,EUR\n", "EUR and USD"),
         ("Symbol,Shares,Value\nA,1,10\nB,20,--\n", "Left out B"),
         ("A,50%\nB,30%\n", "adding up to 80%"),
+        ("Coin,Amount,Price\nA,10,150\nB,5,50\n", "taken as numbers of shares"),
     ],
 )
 def test_doubts_are_noted(text, words):

@@ -219,3 +219,16 @@ def test_an_ambiguous_mark_is_flagged_and_can_be_set():
     assert "ambiguous" in doubts(read(text, kind="pnl"))
     assert read(text, kind="pnl", decimal=".").returns["A"].tolist() == [1250, -3125]
     assert read(text, kind="pnl", decimal=",").returns["A"].tolist() == [1.25, -3.125]
+
+
+@pytest.mark.parametrize(
+    "spelling",
+    ["%Y- %m- %d", "%Y. %m. %d 오후 3:30:00", "%d/%m/%Y 16.00.00", "%d/%m/%Y 4:00:00 p. m."],
+)
+def test_dates_as_other_locales_spell_them(spelling):
+    assert_same(read(PRICES[::-1].to_csv(date_format=spelling)))
+
+
+def test_a_word_for_the_afternoon_moves_the_hour():
+    text = "Date,A\n2021/3/1 午前11:00,100\n2021/3/1 午後1:00,110\n2021/3/1 午後0:00,105\n"
+    assert [moment.hour for moment in read(text).returns.index] == [12, 13]

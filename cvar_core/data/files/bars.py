@@ -9,6 +9,7 @@ from cvar_core.data.files.headers import BAR_FIELDS, PRICE_FIELDS
 from cvar_core.data.files.table import Column
 
 _MOST_BAR_COLUMNS = 9
+_MOST_UNHEADED_BAR_COLUMNS = 12
 
 
 def preferred(columns: list[Column]) -> Column | None:
@@ -22,6 +23,9 @@ def preferred(columns: list[Column]) -> Column | None:
 
 def bar_column(columns: list[Column]) -> Column | None:
     """The column to use if these all describe one asset, or None if each is an asset."""
+    moving = [column for column in columns if not _is_setting(column)]
+    if len(moving) == 1 < len(columns) and preferred(moving):
+        return moving[0]
     fields = [column.heading.field for column in columns]
     known = sum(field is not None for field in fields)
     has_price = any(field in PRICE_FIELDS for field in fields)
@@ -30,12 +34,28 @@ def bar_column(columns: list[Column]) -> Column | None:
         len({column.heading.text for column in columns}) < len(columns) and not bars
     )
     # LOW and OPEN are tickers too, so a few such names among many others prove nothing.
-    is_one_asset = known == len(columns) or (bars >= 2 and known >= len(columns) / 5)
+    is_one_asset = known == len(columns) or (
+        bars + fields.count("extra") >= 2 and known >= len(columns) / 5
+    )
     if has_price and not repeated and (is_one_asset or (known > 1 and len(columns) <= 4)):
         return preferred(columns)
-    if 4 <= len(columns) <= _MOST_BAR_COLUMNS:
+    is_headed = any(column.heading.text for column in columns)
+    if 4 <= len(columns) <= (_MOST_BAR_COLUMNS if is_headed else _MOST_UNHEADED_BAR_COLUMNS):
         return _close_by_shape(columns)
     return None
+
+
+def lone_price(columns: list[Column]) -> Column | None:
+    """Among a few columns, the only one headed as a price. The rest may be its statistics."""
+    prices = [column for column in columns if column.heading.field in PRICE_FIELDS]
+    return prices[0] if len(prices) == 1 < len(columns) <= _MOST_BAR_COLUMNS else None
+
+
+def _is_setting(column: Column) -> bool:
+    """One whole number on every row, such as a count of decimals."""
+    values = column.numbers.values if column.numbers else np.zeros(1)
+    is_fixed = values[0] % 1 == 0 and (values == values[0]).all()
+    return bool(is_fixed) and column.heading.text.casefold() != "cash"
 
 
 def _close_by_shape(columns: list[Column]) -> Column | None:

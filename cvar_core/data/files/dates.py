@@ -21,11 +21,16 @@ from cvar_core.errors import DataError
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?$"
 _has_date_shape = re.compile(patterns.DATE, re.ASCII).match
 _CLOCK = re.compile(
-    r"[T ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?(?: ?([ap])\.?m\.?)? ?(?:[a-z]{1,4})? ?"
+    r"[T ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?(?: ?([ap])\.? ?m\.?)? ?(?:[a-z]{1,4})? ?"
     r"(?:([+-])(\d\d):?(\d\d)?)?",
     re.IGNORECASE,
 )
-_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d) ?T?(\d\d):?(\d\d):?(\d\d)Z?")
+_RESPELLINGS = (
+    (re.compile(r"(\d{4})(\d\d)(\d\d) ?T?(\d\d):?(\d\d):?(\d\d)Z?"), r"\1-\2-\3 \4:\5:\6"),
+    (re.compile(r"(?<=[\d.]) (\d{1,2})\.(\d\d)\.(\d\d)\b"), r" \1:\2:\3"),
+    (re.compile(rf"(?:{patterns.MORNING}) ?([\d:]+)"), r"\1 am"),
+    (re.compile(rf"(?:{patterns.AFTERNOON}) ?([\d:]+)"), r"\1 pm"),
+)
 
 
 class _Parts(NamedTuple):
@@ -45,7 +50,8 @@ def looks_like_date(cell: str) -> bool:
 def _parts(cell: str) -> _Parts | None:
     if not _has_date_shape(cell):
         return None
-    cell = _COMPACT.sub(r"\1-\2-\3 \4:\5:\6", cell)
+    for spelling, usual in _RESPELLINGS:
+        cell = spelling.sub(usual, cell)
     seconds, offset = 0.0, 0
     if clock := _CLOCK.search(cell):
         hours = int(clock[1]) % 12 + 12 * (clock[4] in "pP") if clock[4] else int(clock[1])

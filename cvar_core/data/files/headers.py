@@ -167,6 +167,8 @@ def _owner_line(
     for row in candidates:
         line = list(lines[row])
         is_labelled = meaning_of(line[0]) in ("symbol", "name")
+        if not is_labelled and _is_field_line(line, numeric):
+            continue  # The figures' names in words, above their codes.
         if is_labelled or types[0] != "date":
             line[0] = ""
         for place in range(1, len(line)):
@@ -203,7 +205,7 @@ def _asset_and_field(text: str) -> Heading | None:
     options = [(inner[cut.end() :], inner[: cut.start()]) for cut in cuts]
     options += [(inner[: cut.start()], inner[cut.end() :]) for cut in cuts]
     for figure, asset in sorted(options, key=lambda pair: -len(pair[0])):
-        if asset and (field := field_of(figure)):
+        if asset and meaning_of(asset) != "date" and (field := field_of(figure)):
             return Heading(figure, field, asset)
     return None
 

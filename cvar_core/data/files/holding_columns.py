@@ -5,21 +5,25 @@ from dataclasses import dataclass
 
 from cvar_core.data.files.dates import looks_like_date
 from cvar_core.data.files.patterns import is_number
-from cvar_core.data.files.vocabulary import key, keys, meaning_of, plain
+from cvar_core.data.files.vocabulary import CURRENCY_CODE, key, keys, meaning_of, plain
 from cvar_core.data.notes import Doubt, quoted
 
 # From the surest heading for what a position is worth today to the least sure.
 _VALUES = (
     keys(
-        """market value, mkt val, mkt value, current value, position value, total value, marktwert,
-        kurswert, depotwert, valeur de marché, valorisation, valor de mercado, controvalore,
-        marktwaarde, 市值, 評価額, 時価評価額, 평가금액"""
+        """market value, mkt val, mkt value, current value, cur val, present value, position value,
+        total value, marktwert, kurswert, depotwert, valeur de marché, valorisation,
+        valor de mercado, controvalore, marktwaarde, marknadsvärde, markedsverdi, markedsværdi,
+        markkina-arvo, wartość rynkowa, 市值, 評価額, 時価評価額, 평가금액"""
     ),
     keys(
-        """value, amount, amounts, balance, ending value, exposure, notional, dollars, money, wert,
-        betrag, valeur, montant, valor, importe, valore, importo, waarde, сумма, стоимость, 金额"""
+        """value, ending value, exposure, notional, dollars, money, wert, betrag, valeur, montant,
+        valor, importe, valore, importo, waarde, värde, verdi, værdi, arvo, wartość, сумма,
+        стоимость, 金额"""
     ),
 )
+# These head money in some exports, and a number of shares in others.
+_AMOUNTS = keys("amount, amounts, balance")
 _WEIGHTS = keys(
     """weight, weights, weighting, allocation, target weight, portfolio weight, percent, percentage,
     pct, of portfolio, of account, of net assets, percent of account, percent of portfolio,
@@ -28,6 +32,7 @@ _WEIGHTS = keys(
 _QUANTITIES = keys(
     """quantity, qty, shares, units, position, number of shares, shares held, share count,
     no of shares, anzahl, stück, stückzahl, menge, bestand, quantité, cantidad, quantidade,
+    quantity available, owned quantity, stück nom, antal, antall, määrä, ilość,
     quantità, aantal, количество, 数量, 保有数量, 수량"""
 )
 _LEDGER = keys(
@@ -35,7 +40,10 @@ _LEDGER = keys(
     date time, buchungstag"""
 )
 _CURRENCY = keys("currency, ccy, währung, devise, moneda, valuta")
-_NOT_TODAY = r"cost|gain|loss|change|chng|purchase|einstand|kauf|intrinsic|par\b|face|book"
+_NOT_TODAY = (
+    r"%|cost|gain|loss|change|chng|purchase|einstand|kauf|intrinsic|par\b|face|book|invested"
+    r"|av(g|erage)|buy|paid|entry|open|strike|target"
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,7 @@ class Layout:
     quantity: int | None = None
     price: int | None = None
     currency: int | None = None
+    amount_is_shares: bool = False
     is_share: bool = False
     in_percent: bool = False
     is_ledger: bool = False
@@ -62,25 +71,40 @@ def header_layout(row: list[str]) -> Layout | None:
     words = [key(cell) for cell in row]
     meanings = [meaning_of(cell) for cell in row]
 
-    def place_of(wanted: frozenset[str]) -> int | None:
-        return next(
-            (p for p, word in enumerate(words) if word in wanted and "%" not in row[p]), None
-        )
+    def places_of(wanted: frozenset[str]) -> list[int]:
+        """A heading that names a currency comes first, as its values are all in that one."""
+        found = [p for p, word in enumerate(words) if word in wanted and "%" not in row[p]]
+        return sorted(found, key=lambda place: not re.search(CURRENCY_CODE, row[place]))
+
+    def places_with(pattern: str) -> list[int]:
+        return [
+            place
+            for place, cell in enumerate(map(plain, row))
+            if re.search(pattern, cell) and not re.search(_NOT_TODAY, cell)
+        ]
 
     codes = [place for place, meaning in enumerate(meanings) if meaning == "symbol"]
     codes.sort(key=lambda place: words[place] in ("isin", "cusip", "sedol", "wkn"))
     names = codes + [place for place, meaning in enumerate(meanings) if meaning == "name"]
-    loose = [
-        place
-        for place, cell in enumerate(row)
-        if re.search(r"\b(value|wert|valeur|valor|waarde)\b", plain(cell))
-        and not re.search(_NOT_TODAY + "|%", plain(cell))
-    ]
-    value = next((p for p in (*map(place_of, _VALUES), *loose) if p is not None), None)
-    weight = next((p for p, word in enumerate(words) if word in _WEIGHTS or row[p] == "%"), None)
-    quantity = place_of(_QUANTITIES)
+    values = [place for tier in _VALUES for place in places_of(tier)]
+    values += places_with(r"\b(value|wert|valeur|valor|waarde)\b")
     prices = [p for p, meaning in enumerate(meanings) if meaning in ("price", "close")]
-    price = prices[0] if prices else None
+    value, quantity, amount, price, currency = (
+        next(iter(places), None)
+        for places in (
+            values,
+            places_of(_QUANTITIES),
+            places_of(_AMOUNTS),
+            prices + places_with(r"\bprice\b"),
+            places_of(_CURRENCY),
+        )
+    )
+    weight = next((p for p, word in enumerate(words) if word in _WEIGHTS or row[p] == "%"), None)
+    amount_is_shares = value is None and quantity is None and None not in (amount, price)
+    if amount_is_shares:
+        quantity = amount
+    elif value is None:
+        value = amount
     if value is None and weight is None and quantity is None:
         return None
     filled = [place for place, cell in enumerate(row) if cell]
@@ -95,7 +119,8 @@ def header_layout(row: list[str]) -> Layout | None:
         value=used,
         quantity=None if is_share else quantity,
         price=price,
-        currency=place_of(_CURRENCY),
+        currency=None if value is not None and re.search(CURRENCY_CODE, row[value]) else currency,
+        amount_is_shares=amount_is_shares,
         is_share=is_share,
         in_percent=is_share and used is not None and "%" in row[used],
         is_ledger=any(word in _LEDGER for word in words),

@@ -130,7 +130,16 @@ def _lines(
         parse_numbers(pa.array(column, pa.string()), mark)
         for column, mark in zip(cells, marks, strict=False)
     )
-    if layout.note:
+    if layout.amount_is_shares and quantity.has_currency:
+        value = quantity
+    elif layout.amount_is_shares:
+        notes.append(
+            Doubt(
+                "The amounts were taken as numbers of shares, and multiplied by the prices. "
+                "If they are money already, head their column 'Value'."
+            )
+        )
+    elif layout.note:
         notes.append(layout.note)
     if layout.currency is not None:
         _note_currencies({row[layout.currency] for row in rows}, notes)
@@ -191,6 +200,8 @@ def _is_total(
         )
     if _CASH.fullmatch(plain(name)):
         return False
+    if sums_up and _TOTAL.fullmatch(plain(next(filter(None, row)))):
+        return True
     if meaning_of(name) == "summary":
         # SUM, SD and AVG are tickers as well.
         return sums_up or not (name.isupper() and len(name) < 5)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from cvar_core.arrays import Floats, Indices
 from cvar_core.data import limits
-from cvar_core.data.files.bars import bar_column, preferred
+from cvar_core.data.files.bars import bar_column, lone_price, preferred
 from cvar_core.data.files.grid import trimmed
 from cvar_core.data.files.headers import PRICE_FIELDS
 from cvar_core.data.files.table import Column, Table, data_rows, is_row_number, only_rows
@@ -41,12 +41,14 @@ class Values:
 
 def values_of(table: Table, name: str, figure: str | None, notes: list[str]) -> list[Values]:
     """One set of values for each column of dates. `name` is for an asset that has none."""
-    dated = [column for column in table.columns if column.dates is not None]
+    dated = [c for c in table.columns if c.dates is not None and c.heading.field != "extra"]
     numeric = [c for c in table.columns if c.numbers is not None and not is_row_number(c)]
     if not numeric:
         raise DataError(
             "No column of numbers was found. Give prices or returns, a column per asset."
         )
+    if not dated:
+        _refuse_unread_dates(table)
     _note_empty_columns(table, notes)
     ends = [column.place for column in dated[1:]] + [len(table.columns)]
     sections = [
@@ -64,6 +66,17 @@ def values_of(table: Table, name: str, figure: str | None, notes: list[str]) -> 
     if len(dated) > 1:
         dated.sort(key=lambda column: -len(column.cells.unique()))
     return [_section(table, next(iter(dated), None), numeric, name, figure, notes)]
+
+
+def _refuse_unread_dates(table: Table) -> None:
+    """Taken as undated, prices that run from newest to oldest would give every return wrongly."""
+    for column in table.columns:
+        is_text = column.numbers is None and meaning_of(column.heading.text) == "date"
+        if is_text and len(column.cells) and re.search(r"\d\D+\d+\D+\d", column.cell(0)):
+            raise DataError(
+                f"Line {table.lines[0]} has {quoted(column.cell(0))}, which is not a spelling of "
+                "a date that can be read. Write the dates as 2024-01-31."
+            )
 
 
 def _block_name(dates: Column, count: int) -> str:
@@ -117,7 +130,7 @@ def _section(
         )
     else:
         chosen = _asset_columns(numeric, _own_name(text + codes) or name, figure, notes)
-        figures = figures if len(chosen) < len(numeric) else []
+        figures = figures if len(chosen) < len(numeric) or lone_price(numeric) else []
         if len(chosen) == len(numeric) and (unused := [c.label for c in text if c.heading.text]):
             notes.append(f"Left out {list_names(unused)}, holding text rather than numbers.")
     limits.check_assets(len(chosen))
@@ -212,6 +225,13 @@ def _asset_columns(
     elif len(numeric) == 1 and (numeric[0].heading.field or not numeric[0].heading.text):
         return {name: numeric[0]}
     else:
+        if price := lone_price(numeric):
+            notes.append(
+                Doubt(
+                    f"{quoted(price.label)} and each column beside it were read as an asset. If "
+                    f"they all describe one asset, set the column to use to {quoted(price.label)}."
+                )
+            )
         return _distinctly_named(numeric, notes)
     chosen = {
         asset: _named_figure(columns, figure) if figure else preferred(columns) or columns[0]

@@ -10,6 +10,8 @@ Meaning = Literal[
     "value", "date", "year", "month", "day", "symbol", "name", "row", "probability", "summary",
 ]  # fmt: skip
 
+CURRENCY_CODE = "(?:USD|EUR|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|PLN|HKD|CNY|INR|BRL)"
+
 _WORDS: dict[Meaning, str] = {
     "adjusted": """adj close, adjusted, adjusted close, close adj, close adjusted, adj price,
         adjusted price, adjusted closing price, adj close price, adj last, adj, adjusted nav,
@@ -23,7 +25,9 @@ _WORDS: dict[Meaning, str] = {
         調整後終値, 終値調整値, 調整終値, 수정종가, 수정주가""",
     "close": """close, closing, close last, closing price, close price, last, last price, px last,
         px close, last close, settle, settlement, settlement price, nav, net asset value, prc,
-        prccd, prccm, schluss, schlusskurs, zuletzt, letzter, letzter kurs, clôture, dernier,
+        prccd, prccm, dlyprc, mthprc, nav per share, nav per unit, redemption price,
+        rücknahmepreis, anteilwert, valeur liquidative, valor liquidativo, valore quota, vl quota,
+        valor da cota, schluss, schlusskurs, zuletzt, letzter, letzter kurs, clôture, dernier,
         cours de clôture, fermeture, clot, cierre, último, precio de cierre, fechamento,
         chiusura, ultimo prezzo, slot, slotkoers, laatste, zamknięcie, ostatnio, kurs zamknięcia,
         закрытие, цена закрытия, закриття, kapanış, şimdi, son, stängning, stängningskurs, senaste,
@@ -34,7 +38,7 @@ _WORDS: dict[Meaning, str] = {
     "price": """price, prices, share price, unit price, current price, market price, mark price,
         level, index level, index value, kurs, aktueller kurs, preis, cours, prix, precio,
         cotización, preço, cotação, prezzo, koers, cena, цена, fiyat, harga, 价格, 價格, 現在値,
-        価格, 가격""",
+        価格, 가격, árfolyam, ltp, akt kurs, senaste kurs""",
     "open": """open, opening, open price, opening price, px open, eröffnung, eröffnungskurs, erster,
         eröffn, ouverture, ouv, apertura, abertura, openingskoers, otwarcie, открытие, откр,
         açılış, öppning, öppen, pembukaan, mở, 开盘价, 开盘, 開盤價, 開盤, 開市, 始値, 시가""",
@@ -48,30 +52,36 @@ _WORDS: dict[Meaning, str] = {
         volumi, wolumen, объём, объем, hacim, hac, volym, 成交量, 交易量, 成交股數, 出来高,
         거래량""",
     "change": """change, chg, pct change, percent change, var, variation, variación, variação,
-        veränderung, zmiana, изм, fark, 涨跌幅, 涨跌额, 漲跌, 前日比, 変化率, 변동, 등락률""",
+        veränderung, zmiana, изм, fark, 涨跌幅, 涨跌额, 漲跌, 前日比, 変化率, 변동, 등락률,
+        日增长率""",
     "extra": """dividends, dividend, stock splits, splits, capital gains, open interest, openint,
         market cap, turnover, vwap, prev close, previous close, adj open, adj high, adj low,
-        adj volume""",
+        adj volume, close time, shares outstanding, units outstanding, net assets, total net assets,
+        total assets, aum, fund size, ex dividends, distribution, distributions, premium discount,
+        offer price, issue price, ausgabepreis, fondsvolumen, actif net, patrimonio, vl total,
+        vl patrim liq, 累计净值, 純資産総額, 分配金""",
     "return": """return, returns, ret, rets, total return, daily return, daily returns,
         monthly return, monthly returns, simple return, log return, log returns, performance,
-        pnl, p&l, profit and loss, rendite, rendement, rendimiento, rentabilidad, retorno,
-        rendimento, доходность, 收益率, 報酬率, リターン, 수익률""",
+        dlyret, mthret, pnl, p&l, profit and loss, rendite, rendement, rendimiento, rentabilidad,
+        retorno, rendimento, доходность, 收益率, 報酬率, リターン, 수익률""",
     "value": "value, values, obs value, wert, valeur, valor, valore, waarde, значение",
     "date": """date, dates, datetime, date time, timestamp, time, period, week, quarter, as of,
         as of date, trade date, observation date, time period, month end, caldt, datadate, yyyymm,
-        yyyymmdd, datum, zeit, fecha, data, periode, дата, tarih, dato, päivämäärä, tanggal, ngày,
+        yyyymmdd, open time, dlycaldt, mthcaldt, 净值日期,
+        datum, zeit, fecha, data, periode, дата, tarih, dato, päivämäärä, tanggal, ngày,
         日期, 交易日期, 时间, 日付, 年月日, 年月, 날짜, 일자, تاريخ, التاريخ, תאריך, วันที่""",
     "year": "year, yr, yyyy, jahr, année, año, ano, anno, jaar, rok, год, 年",
     "month": "month, mm, monat, mois, mes, mese, maand, месяц, 月",
     "day": "day, dd, tag, jour, día, giorno, dag, день, 日",
     "symbol": """symbol, symbols, ticker, tickers, ticker symbol, symbol cusip, tic, code, ric,
         stock code, security id, ts code, permno, secid, isin, cusip, sedol, wkn, symbole, símbolo,
-        código, тикер, 代码, 股票代码, 证券代码, 代號, コード, 銘柄コード, 종목코드""",
+        código, código de negociação, kortnamn, slice,
+        тикер, 代码, 股票代码, 证券代码, 代號, コード, 銘柄コード, 종목코드""",
     "name": """name, asset, assets, security, instrument, stock, fund, holding, holdings,
         investment, investment name, security name, instrument name, fund name, asset name,
         description, security description, product, series, variable, company, bezeichnung,
         wertpapier, produkt, nom, libellé, titre, nombre, activo, nome, ativo, titolo, naam,
-        название, 名称, 銘柄, 銘柄名, 종목명""",
+        namn, navn, nimi, nazwa, название, 名称, 銘柄, 銘柄名, 종목명""",
     "row": """index, idx, row, no, nr, n, id, obs, observation, scenario, scenarios, scenario id,
         sim, simulation, trial, path, draw, unnamed, index level, szenario, escenario, 序号""",
     "probability": """probability, probabilities, prob, probs, scenario probability,
@@ -108,7 +118,7 @@ def plain(text: str) -> str:
 def key(heading: str) -> str:
     """Just the letters of a heading, less any unit in brackets or currency at its end."""
     bare = re.sub(r"\(.*?\)|\[.*?\]|（.*?）", "", heading[:200]) or heading[:200]
-    bare = re.sub(r"\s(in )?(USD|EUR|GBP|CHF|JPY|CAD|AUD)\s*$", "", bare)
+    bare = re.sub(rf"\s(in )?{CURRENCY_CODE}\s*$", "", bare)
     return "".join(filter(str.isalpha, plain(re.sub(r"^\d\. ", "", bare))))
 
 

@@ -126,3 +126,22 @@ def test_doubts_are_noted(text, words):
 def test_faults_are_named(text, words):
     with pytest.raises(cv.DataError, match=words):
         amounts(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Holding,Value\nA,1500.25\nB,250\nEverything,1750.25\n",
+        "Name,Shares,Value\nAll,,1750.25\nStocks,,1500.25\nA,1,1500.25\nB,5,250\n",
+        "Account,Net Account Value,Gain\nMine -12,1750.25,3\n\nSymbol,Value\nA,1500.25\nB,250\n",
+        "Symbol,Current Price,Trade Date,Purchase Price,Quantity\nA,1500.25,,9,1\nB,50,,9,5\n",
+    ],
+)
+def test_sums_and_summaries_are_not_holdings(text):
+    assert amounts(text) == {"A": 1500.25, "B": 250}
+
+
+@pytest.mark.parametrize("values", [(5000, 3000, 2000), (8333.33, 8333.33, 16666.66)])
+def test_holdings_that_add_up_by_design_are_kept(values):
+    held = dict(zip("ABC", values, strict=True))
+    assert amounts(pd.Series(held, name="Value").to_csv(index_label="Name")) == held

@@ -129,6 +129,11 @@ def test_tickers_in_a_long_table_stay_as_typed():
     assert_same(read(text), RETURNS.rename(columns=names))
 
 
+def test_codes_that_look_like_money_name_the_assets_of_a_long_table():
+    names = {"Alpha": "EUR1", "Beta": "JPY100", "Gamma": "USD1"}
+    assert_same(read(TIDY.replace(names).to_csv(index=False)), RETURNS.rename(columns=names))
+
+
 def test_an_asset_that_changes_its_name_is_still_one_asset():
     table = BARS["Alpha"].assign(Name=["Old"] * 20 + ["New"] * 20)
     assert_same(read(table.to_csv(), "Alpha.csv"), RETURNS[["Alpha"]])

@@ -6,7 +6,7 @@ import pytest
 
 import cvar_core as cv
 from cvar_core.data.notes import Doubt
-from tests.data.invented import DATES, PRICES, RETURNS, assert_same, bars, read
+from tests.data.invented import DATES, MONTHS, PRICES, RETURNS, assert_same, bars, read
 
 ALPHA, UNITS = PRICES["Alpha"], np.arange(40) * 500 + 80_000
 
@@ -18,6 +18,7 @@ ALPHA, UNITS = PRICES["Alpha"], np.arange(40) * 500 + 80_000
         {"NAV per Share": ALPHA, "Ex-Dividends": "--", "Shares Outstanding": UNITS},
         {"Ausgabepreis": ALPHA + 30, "Rücknahmepreis": ALPHA, "Währung": "EUR"},
         {"单位净值": ALPHA, "累计净值": ALPHA + 300, "日增长率": ALPHA.pct_change()},
+        {"Entry Price": ALPHA + 3, "Exit Price": ALPHA},
         {"FREQ": "D", "OBS_VALUE": ALPHA, "DECIMALS": 2, "UNIT_MULT": 0},
         {"AUM": ALPHA * UNITS, "Price": ALPHA, "Net assets": UNITS, "In": 0.0, "Owners": UNITS + 1},
     ],
@@ -60,3 +61,34 @@ def test_figures_named_twice_under_each_asset(owners):
 def test_dates_that_cannot_be_read_are_not_taken_for_no_dates():
     with pytest.raises(cv.DataError, match="'2021~04~23', which is not a spelling of a date"):
         read(PRICES[::-1].to_csv(date_format="%Y~%m~%d"))
+
+
+MONTHLY = (RETURNS * 3).round(4).set_axis(MONTHS[1:])
+
+
+def calendar(name):
+    cells = MONTHLY[name].map("{:.2%}".format)
+    grid = cells.set_axis([cells.index.year, cells.index.month]).unstack()
+    return grid.set_axis(MONTHS[:12].strftime("%b"), axis=1).assign(YTD="9.99%").rename_axis("Year")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Net of fees\n\n" + calendar("Alpha")[::-1].to_csv() + "Avg" + ",1%" * 13,
+        calendar("Alpha").to_csv().replace("2022", "2022*"),
+        calendar("Alpha").T.to_csv(),
+    ],
+)
+def test_a_grid_of_years_by_months_is_one_asset(text):
+    assert_same(read(text, "Alpha.csv"), MONTHLY[["Alpha"]])
+
+
+def test_a_grid_with_a_row_for_each_fund_in_each_year():
+    both = pd.concat({name: calendar(name) for name in ("Alpha", "Beta")}, names=["Fund"])
+    assert_same(read(both.swaplevel().sort_index().to_csv()), MONTHLY[["Alpha", "Beta"]])
+
+
+def test_prices_and_their_returns_side_by_side():
+    table = pd.concat([PRICES, RETURNS], axis=1, sort=True).to_csv(header=False)
+    assert_same(read(f",Prices,,,Returns,,\nDate{',Alpha,Beta,Gamma' * 2}\n{table}"))

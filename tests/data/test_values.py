@@ -232,3 +232,16 @@ def test_dates_as_other_locales_spell_them(spelling):
 def test_a_word_for_the_afternoon_moves_the_hour():
     text = "Date,A\n2021/3/1 午前11:00,100\n2021/3/1 午後1:00,110\n2021/3/1 午後0:00,105\n"
     assert [moment.hour for moment in read(text).returns.index] == [12, 13]
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        DATES.strftime("110/%m/%d"),
+        DATES.strftime("%d/%m/2564"),
+        [d.toordinal() + 366 for d in DATES],
+    ],
+    ids=["Taiwan", "Thailand", "MATLAB"],
+)
+def test_dates_counted_from_another_year(labels):
+    assert_same(read(dated(labels)))

@@ -8,10 +8,12 @@ import pyarrow as pa
 
 from cvar_core.arrays import Indices, Mask
 from cvar_core.data.files import patterns
+from cvar_core.data.files.calendars import unfolded
 from cvar_core.data.files.dates import looks_like_date
 from cvar_core.data.files.grid import DecimalCells, Grid, columns_of, matching, trimmed
 
 _MOST_HEAD_ROWS = 60
+_MOST_CALENDAR_CELLS = 10_000
 _COMMENT = r"^\s*(#|//|%[ %])"
 
 
@@ -50,7 +52,7 @@ def blocks_of(grid: Grid) -> list[Block]:
             blocks[-1].skipped += above
         else:
             blocks.append(Block(grid, above, [run]))
-    return [_upright(block) for block in blocks]
+    return [_upright(_by_month(block)) for block in blocks]
 
 
 def _classify_rows(grid: Grid) -> tuple[Mask, Mask]:
@@ -114,6 +116,20 @@ def _filled(row: list[str]) -> int:
 
 def _starts_again(block: Block, first: list[str]) -> bool:
     return block.grid.rows(block.runs[0][:1])[0][0] == first[0]
+
+
+def _by_month(block: Block) -> Block:
+    """A grid of years by months as a dated table, under the same titles."""
+    if block.rows.size * len(block.grid.columns) > _MOST_CALENDAR_CELLS:
+        return block
+    # Years along the top are values, so such a header is the first of the rows.
+    for titles, header in ((block.above[:-1], block.above[-1:]), (block.above, [])):
+        if table := unfolded(block.grid.rows([*header, *block.rows])):
+            title = " ".join(cell for line in block.grid.rows(titles) for cell in line if cell)
+            columns, widths = columns_of([[title], *table])
+            grid = replace(block.grid, columns=columns, widths=widths)
+            return Block(grid, [0, 1], [np.arange(2, widths.size)])
+    return block
 
 
 def _upright(block: Block) -> Block:

@@ -95,6 +95,8 @@ def _datetime(parts: _Parts | None, order: DateOrder) -> datetime | None:
     year, month, day = (parts.numbers[letters.index(letter)] for letter in "ymd")
     if year < 100:
         year += 2000 if 2000 + year <= date.today().year + 1 else 1900
+    # Taiwan counts years from 1912, and Thailand from 543 BC.
+    year += 1911 * (100 <= year < 200) - 543 * (2400 < year < 2700)
     with suppress(ValueError, OverflowError):
         if day == 0 and parts.settled and 1 <= month <= 12:
             return datetime(year + month // 12, month % 12 + 1, 1) - timedelta(days=1)

@@ -88,6 +88,11 @@ def read_headings(
         for place, kind in enumerate(types):
             if kind != "empty" and meaning_of(line[place]) == "date":
                 names[place] = line[place]
+    if fields and chosen != head[-1]:
+        # A merged cell, such as Close above several tickers, has its text in the first column only.
+        for place in numeric:
+            if not names[place] and place - 1 in numeric and lines[head[-1]][place]:
+                names[place] = names[place - 1]
     headings = [Heading(name, field_of(name), is_blank=not name) for name in names]
     owners = _owner_line(lines, chosen, headings, numeric, types) if fields else None
     if owners:

@@ -12,7 +12,8 @@ from cvar_core.data.notes import Doubt, quoted
 _VALUES = (
     keys(
         """market value, mkt val, mkt value, current value, cur val, present value, position value,
-        total value, marktwert, kurswert, depotwert, valeur de marché, valorisation,
+        total value, totalwert, gesamtwert, marktwert,
+        kurswert, depotwert, valeur de marché, valorisation,
         valor de mercado, controvalore, marktwaarde, marknadsvärde, markedsverdi, markedsværdi,
         markkina-arvo, wartość rynkowa, 市值, 評価額, 時価評価額, 평가금액"""
     ),
@@ -39,6 +40,8 @@ _LEDGER = keys(
     """trade date, settlement date, transaction type, transaction date, run date, action,
     date time, buchungstag"""
 )
+_TODAYS_PRICES = keys("current price, last price, market price")
+_ACCOUNTS = keys("account, accounts, account name, account number, konto, depot, compte, cuenta")
 _CURRENCY = keys("currency, ccy, währung, devise, moneda, valuta")
 _NOT_TODAY = (
     r"%|cost|gain|loss|change|chng|purchase|einstand|kauf|intrinsic|par\b|face|book|invested"
@@ -59,6 +62,7 @@ class Layout:
     is_share: bool = False
     in_percent: bool = False
     is_ledger: bool = False
+    lists_accounts: bool = False
     has_header: bool = True
     is_plain: bool = False
     note: str = ""
@@ -101,7 +105,7 @@ def header_layout(row: list[str]) -> Layout | None:
     )
     weight = next((p for p, word in enumerate(words) if word in _WEIGHTS or row[p] == "%"), None)
     amount_is_shares = value is None and quantity is None and None not in (amount, price)
-    if amount_is_shares:
+    if quantity is None and price is not None:
         quantity = amount
     elif value is None:
         value = amount
@@ -123,7 +127,8 @@ def header_layout(row: list[str]) -> Layout | None:
         amount_is_shares=amount_is_shares,
         is_share=is_share,
         in_percent=is_share and used is not None and "%" in row[used],
-        is_ledger=any(word in _LEDGER for word in words),
+        is_ledger=bool(places_of(_LEDGER)) and not places_of(_VALUES[0] | _TODAYS_PRICES),
+        lists_accounts=words[names[0]] in _ACCOUNTS,
         is_plain=len(filled) <= 3,
         note=f"Amounts come from {source}." if len(filled) > 2 else "",
     )

@@ -22,6 +22,7 @@ from cvar_core.text import counted, list_names, number, percent
 
 CASH = "Cash"
 _MOST_CELLS = 2_000_000
+_MOST_GROUPED_LINES = 2000
 _CASH = re.compile(
     r"(futures |settled |free |total |usd |eur |gbp )?cash( (&|and) .*| balance| sweep| \(.*\))?"
     r"|pending activity|bargeld|liquiditat|liquidites|especes|efectivo|现金|現金"
@@ -56,6 +57,7 @@ class _Line:
     name: str
     amount: float
     is_share: bool
+    has_shares: bool
 
 
 def read_holdings(
@@ -82,6 +84,8 @@ def read_holdings(
             sections = [section for grid in grids for section in _sections(grid)]
             # A sheet of remarks must not pass for holdings beside a table with a header.
             headed = [section for section in sections if section[0].has_header]
+            # Nor may a summary of the accounts be added to the positions in them.
+            headed = [each for each in headed if not each[0].lists_accounts] or headed
             found = [
                 line
                 for layout, rows, separator in headed or sections[:1]
@@ -153,15 +157,16 @@ def _lines(
         amount = value.values[place]
         if np.isnan(amount) and each is not None:
             amount = quantity.values[place] * each
+        has_shares = bool(np.isfinite(quantity.values[place]))
         if np.isnan(amount):
             _refuse_unvalued(name, cells[0][place], quantity.values[place], layout, notes)
-        elif _is_total(name, row, layout, amount, lines, np.isfinite(quantity.values[place])):
+        elif _is_total(name, row, layout, amount, lines, has_shares):
             notes.append(f"Left out the total {quoted(name or cells[0][place])}.")
         else:
             is_share = bool(value.percent[place]) or layout.is_share
             scale = 100 if layout.in_percent and not value.percent[place] else 1
-            lines.append(_Line(name or "Unnamed", amount / scale, is_share))
-    return lines
+            lines.append(_Line(name or "Unnamed", amount / scale, is_share, has_shares))
+    return _without_group_lines(lines, notes)
 
 
 def _name(row: list[str], layout: Layout) -> str:
@@ -211,6 +216,34 @@ def _is_total(
         sums_up
         or (not has_shares and bool(re.search(r"totals?:?$|value|account|portfolio", plain(name))))
     )
+
+
+def _without_group_lines(lines: list[_Line], notes: list[str]) -> list[_Line]:
+    """Totals with no telling word, such as "Stocks" above its members. Inner groups go first."""
+    for place in reversed(range(len(lines) * (len(lines) <= _MOST_GROUPED_LINES))):
+        line = lines[place]
+        if _is_sum_of(line, lines[place + 1 :]) or _is_sum_of(line, lines[:place][::-1]):
+            notes.append(
+                Doubt(
+                    f"Left out {quoted(line.name)}, whose amount is the sum of the lines beside "
+                    "it. If it is a holding, move it to another line."
+                )
+            )
+            del lines[place]
+    return lines
+
+
+def _is_sum_of(line: _Line, beside: list[_Line]) -> bool:
+    if line.has_shares or line.is_share or line.amount < 20 or _CASH.fullmatch(plain(line.name)):
+        return False
+    errors = np.abs(np.cumsum([each.amount for each in beside]) - line.amount)
+    matches = np.flatnonzero(errors < 0.005 * np.arange(2, len(beside) + 2))
+    members = beside[: matches[0] + 1] if matches.size else []
+    # Round amounts add up to one another by chance: 5,000 beside 3,000 and 2,000.
+    digits = len(f"{line.amount:.2f}".replace(".", "").strip("0"))
+    if any(each.has_shares for each in members):
+        return digits >= 3 or len(members) > 2
+    return digits >= 5 and len({each.amount for each in members}) > 1
 
 
 def _note_currencies(cells: set[str], notes: list[str]) -> None:

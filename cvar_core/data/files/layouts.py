@@ -180,7 +180,7 @@ def _ticker_column(index: pd.Index, candidates: list[Column]) -> Column | None:
         if not is_labelled and repeats < len(index) / 4:
             continue
         names = trimmed(column.cells).to_pandas()
-        is_code = is_labelled or column.numbers is None or names.str.fullmatch(r"'?\d+").all()
+        is_code = is_labelled or column.numbers is None or names.str.fullmatch(r"'?[A-Z]*\d+").all()
         left = pd.MultiIndex.from_arrays([index, names]).duplicated().sum()
         if is_code and 1 < names.nunique() <= len(index) / 2 and left <= repeats / 10:
             return column

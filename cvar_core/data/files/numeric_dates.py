@@ -7,6 +7,7 @@ from cvar_core.arrays import Floats
 from cvar_core.data.files.dates import without_needless_times
 
 _EXCEL_ZERO = pd.Timestamp("1899-12-30")
+_MATLAB_LEAD = 693_960
 
 
 def numeric_dates(
@@ -44,6 +45,10 @@ def numeric_dates(
         days = np.where((numbers > 0) & (numbers < 100_000), numbers, np.nan)
         dates = _EXCEL_ZERO + pd.to_timedelta(np.round(days * 86_400), unit="s")
         spelling = "Excel serial numbers"
+    elif is_labelled and 657_000 <= low <= high <= 805_000:
+        days = np.where((numbers > 650_000) & (numbers < 810_000), numbers - _MATLAB_LEAD, np.nan)
+        dates = _EXCEL_ZERO + pd.to_timedelta(np.round(days * 86_400), unit="s")
+        spelling = "MATLAB serial numbers"
     elif whole and low >= 1e8 and (is_labelled or low >= 6e8):
         seconds = numbers / 1000 ** np.floor(np.log10(high / 5e6) / 3)
         seconds = np.where((seconds > 0) & (seconds < 5e9), seconds, np.nan)

@@ -70,6 +70,7 @@ def trades(both: dict[str, Portfolio]) -> None:
                 what_if.trades_table(both[summary.CURRENT], both[alternative], display),
                 "trades",
             )
+            show.notes(what_if.trade_notes(study, both[summary.CURRENT], both[alternative]))
     with right:
         show.heading("Where the CVaR comes from", "Each asset's average loss in the tail.")
         show.chart(compared_contributions(both, display), "contributions")

@@ -115,7 +115,10 @@ def _label_sides(x: np.ndarray, y: np.ndarray, lengths: list[int]) -> list[str]:
         half = np.array([3.6 * length, 5.5])
         for side, direction in _SIDES.items():
             middle = centre + (half + 5) * direction
-            if all((np.abs(middle - other) > half + size).any() for other, size in taken):
+            is_inside = middle[0] + half[0] < centres[:, 0].max() + 40
+            if is_inside and all(
+                (np.abs(middle - other) > half + size).any() for other, size in taken
+            ):
                 taken.append((middle, half))
                 sides.append(side)
                 break

@@ -7,6 +7,7 @@ from typing import Any, TypeAlias
 import plotly.graph_objects as go
 import plotly.io
 
+from cvar_core.data.files.holdings import CASH
 from cvar_core.study.summary import CURRENT, EQUAL, MEAN_VARIANCE, OPTIMAL, SAME_CVAR, SAME_RETURN
 
 Figure: TypeAlias = Any
@@ -21,6 +22,7 @@ _ASSETS = (
     "#7766CC", "#999933", "#CC3311", "#77AADD", "#AA4499", "#44BB99", "#DDAA33", "#997700",
     "#FFAABB", "#5599CC", "#BB5566", "#BBCC33",
 )  # fmt: skip
+_CASH = "#B5A58C"
 SIGNED_SCALE = [[0, CVAR], [0.5, "#F4F4F4"], [1, "#0B5A96"]]
 POSITIVE_SCALE = [[0, "#F4F4F4"], [1, "#0B5A96"]]
 CONFIG = {"displayModeBar": False, "showSendToCloud": False}
@@ -29,7 +31,8 @@ LEGEND_ON_TOP = {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom", "tr
 
 def colours_of(names: Iterable[Hashable]) -> dict[Hashable, str]:
     """Give this all of a source's assets, and each keeps its colour whichever are shown."""
-    return {name: _ASSETS[place % len(_ASSETS)] for place, name in enumerate(names)}
+    colours = {name: _ASSETS[place % len(_ASSETS)] for place, name in enumerate(names)}
+    return colours | {name: _CASH for name in colours if name == CASH}
 
 
 def told_apart(colours: list[str]) -> list[str]:

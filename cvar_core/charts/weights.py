@@ -155,8 +155,14 @@ def _paired_bars(table: pd.DataFrame, colours: Mapping[str, str], x: Spec) -> Fi
     shown = table.loc[largest(table.abs().max(axis=1), MOST_BARS)]
     names, values = list(shown.index), shown.to_numpy()
     if rest := len(table) - len(shown):
-        names.append(f"{rest:,} others")
-        values = np.vstack([values, table.drop(shown.index).sum()])
+        others = table.drop(shown.index).sum()
+        if others.abs().max() <= 3 * np.abs(values).max():
+            names.append(f"{rest:,} others")
+            values = np.vstack([values, others])
+        else:
+            # Their bar would leave the named ones too short to compare.
+            which = f"The {len(shown)} largest of {len(table):,}"
+            x = x | {"title": {"text": "<br>".join([*x.get("title", {}).values(), which])}}
     traces = [
         {
             "type": "bar",

@@ -191,6 +191,7 @@ def _what_if(study: Study, progress: Progress) -> Section:
         summary.tail_sentence(current, display, "your portfolio"),
         f"{what_if.TARGETS[study.analysis.target]}. "
         f"{what_if.change_sentence(current, better, display)}",
+        *what_if.trade_notes(study, current, better),
     ]
     tables = {
         "Before and after": summary.figures_table(both, display),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from cvar_core.model.objectives import Objective
 from cvar_core.model.setting import Setting, Unit, Units
-from cvar_core.text import number
+from cvar_core.text import counted, number
 
 _COMMON_BOUNDS = [(field, side) for field in ("bounds", "default_bounds") for side in (0, 1)]
 
@@ -35,6 +35,8 @@ class Binding:
         """'The minimum return of 15% a year binds: one more point adds 0.04 points of CVaR.'"""
         units, setting = units or Units(), self.setting
         subject = f"The {setting.name} of {units.write(setting.value, setting.unit)} binds"
+        if setting.unit == "count":
+            return f"The limit of {counted(int(setting.value), 'asset')} binds."
         if self.price is None:
             return f"{subject}."
         if not self.price:

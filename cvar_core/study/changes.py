@@ -62,6 +62,11 @@ def with_source(
         history,
     )
     same_period = changed.reading.frequency == study.reading.frequency
+    before = study.analysis.data
+    if before.periods_per_year and same_period and source.title == before.source.title:
+        data = replace(data, periods_per_year=before.periods_per_year)
+    elif before.periods_per_year:
+        remarks.append("The periods in a year were cleared, as they were for the previous data.")
     if same_period and history.in_money == study.history.in_money and not history.whole:
         changed = changed.with_analysis(model=study.analysis.model)
     elif not study.analysis.model.is_plain:

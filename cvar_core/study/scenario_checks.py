@@ -21,7 +21,7 @@ from cvar_core.study.summary import Style, Table, loss_style, table_of
 from cvar_core.text import counted, number, percent
 
 MODEL_NAMES = {
-    "historical": "History as it is",
+    "historical": "The data as they are",
     "age_weighted": "History weighted by age",
     "filtered": "History at today's volatility",
     "bootstrap": "Bootstrap",
@@ -94,13 +94,15 @@ def _miss(check: fit.FitCheck, name: str, level: float) -> str:
 
 def verdict(study: Study, check: fit.FitCheck) -> str:
     level = max(study.problem.beta, _VERDICT_LEVEL)
-    normal = f"the normal model {_miss(check, fit.NORMAL, level)}"
+    normal = _miss(check, fit.NORMAL, level)
     if simulated_model(study) == study.analysis.model:
         return (
             "Against history, the scenarios in use give a tail that "
-            f"{_miss(check, fit.SIMULATED, level)}; {normal}."
+            f"{_miss(check, fit.SIMULATED, level)}; a normal curve fitted to this portfolio alone "
+            f"{normal}."
         )
-    return f"Against history, {normal}; Student's t {_miss(check, fit.STUDENT, level)}."
+    student = _miss(check, fit.STUDENT, level)
+    return f"Against history, the normal model {normal}; Student's t {student}."
 
 
 def shape_sentence(check: fit.FitCheck) -> str:
@@ -108,8 +110,8 @@ def shape_sentence(check: fit.FitCheck) -> str:
     outcome = "rejects" if check.normality < 0.05 else "does not reject"
     degrees = getattr(check.models[fit.STUDENT], "degrees", np.inf)
     return (
-        f"This portfolio's historical returns have skew {check.skew:.2f} and excess kurtosis "
-        f"{check.excess_kurtosis:.2f}; both are 0 for a normal distribution. The Jarque-Bera test "
+        f"This portfolio's historical returns have skew {check.skew:z.2f} and excess kurtosis "
+        f"{check.excess_kurtosis:z.2f}; both are 0 for a normal distribution. The Jarque-Bera test "
         f"{outcome} normality (p-value {chance}). Student's t fits with {number(degrees, 3)} "
         "degrees of freedom."
     )

@@ -50,6 +50,7 @@ Result = TypeVar("Result")
 FRONTIER_POINTS = 30
 _LONGEST_SEARCH = 60
 _MOST_LP_CELLS = 2_000_000
+_ALL_CASH = "Cash has no risk, so the answer is all cash. Set a higher minimum return to hold more."
 # Smaller than the library's, as one server holds everyone's.
 LARGEST_SIMULATION = Size(cells=25_000_000, draws=300_000_000)
 
@@ -242,7 +243,9 @@ class Study:
 
     def optimal(self) -> Portfolio:
         if not self.analysis.adopted:
-            return self.solved(self.problem, self.analysis.method, self.analysis.tolerance)
+            best = self.solved(self.problem, self.analysis.method, self.analysis.tolerance)
+            is_all_cash = self._cash_return is not None and best.weights[CASH] > 1 - 1e-6
+            return replace(best, notes=(_ALL_CASH, *best.notes)) if is_all_cash else best
         adopted = self.evaluated(self.analysis.adopted)
         note = "This is the resampled average that you adopted. Any change of settings ends that."
         return replace(adopted, notes=(note, *adopted.notes))

@@ -9,6 +9,7 @@ from cvar_core.analysis.backtest import Backtest, backtest
 from cvar_core.analysis.bootstrap import Bootstrap, bootstrap
 from cvar_core.analysis.forecasts import ForecastChecks
 from cvar_core.analysis.stability import cross_validate, weights_by_level
+from cvar_core.errors import ProblemError
 from cvar_core.model.objectives import MinCVaR, MinVariance
 from cvar_core.progress import Progress, no_progress, part_of
 from cvar_core.scenarios.scenario_set import Scenarios
@@ -75,7 +76,7 @@ def backtests(study: Study, progress: Progress = no_progress) -> dict[str, Backt
 
     def run(place: int, name: str) -> Backtest:
         assert choice.window is not None
-        return backtest(
+        found = backtest(
             history_of(study),
             strategies[name][0],
             choice.window,
@@ -86,6 +87,13 @@ def backtests(study: Study, progress: Progress = no_progress) -> dict[str, Backt
             weights=strategies[name][1],
             progress=part_of(progress, place, len(strategies)),
         )
+        if name == OPTIMAL and not found.rebalances["is_solved"].any():
+            study.optimal()  # Its error names the limits that clash, if they do on all the data.
+            raise ProblemError(
+                "No window has an answer under these limits, so there is no strategy to test. "
+                "Loosen them, or lengthen the window."
+            )
+        return found
 
     return study.remembered(
         ("backtests", problem, choice),
@@ -102,9 +110,12 @@ def per_period(study: Study) -> Display:
 
 def backtest_sentence(run: Backtest, display: Display) -> str:
     figures, (first, last) = run.figures, run.returns.index[[0, -1]]
+    unsolved = 1 - run.rebalances["is_solved"].mean()
+    caveat = f" But {unsolved:.0%} of its windows had no answer." if unsolved >= 0.1 else ""
     return (
         f"From {first:%Y} to {last:%Y}, this strategy promised a {display.risk_label('CVaR')} of "
         f"{display.loss(figures['promised_cvar'])} and delivered {display.loss(figures['cvar'])}."
+        f"{caveat}"
     )
 
 

@@ -74,6 +74,23 @@ def change_sentence(current: Portfolio, better: Portfolio, display: Display) -> 
     return f"Making {counted(count, 'trade')} {risk}, and {gain} {display.return_suffix}."
 
 
+def trade_notes(study: Study, current: Portfolio, better: Portfolio) -> list[str]:
+    """Why the trades' figures may differ from those that the user typed, or not cancel out."""
+    display, notes = study.display, []
+    if display.in_money:
+        return []
+    if study.match.missing:
+        notes.append(f"Weights here are shares of the {display.money(display.value)} with data.")
+    before, after = current.weights.sum(), better.weights.sum()
+    if abs(after - before) > 5e-5:
+        more, less = ("Purchases", "sales") if after > before else ("Sales", "purchases")
+        notes.append(
+            f"{more} exceed {less} by {display.worth(abs(after - before))}, as the weights go "
+            f"from {display.weight(before)} in all to {display.weight(after)}."
+        )
+    return notes
+
+
 def trades_table(current: Portfolio, better: Portfolio, display: Display) -> Table:
     """Sales first, the largest at the top, as they pay for the purchases."""
     change = better.weights - current.weights
@@ -101,7 +118,7 @@ def missing_sentence(study: Study) -> str:
     named = list_names([f"{name} ({percent(missing[name], 3)})" for name in ranked], 8)
     share = percent(1 - study.match.covered, 3)
     rest = (
-        f" The figures are for the other {display.money(display.value)} only."
+        f" The figures and trades are for the other {display.money(display.value)} only."
         if study.match.weights
         else ""
     )

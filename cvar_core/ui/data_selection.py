@@ -72,7 +72,7 @@ def draw(study: Study) -> None:
         scaled_input(
             "Periods per year",
             "periods_per_year",
-            study.display.periods_per_year,
+            study.periods_per_year,
             1,
             lambda count: state.set_data(periods_per_year=count),
             min_value=0.01,

@@ -24,7 +24,7 @@ from cvar_core.data.tickers import (
 from cvar_core.errors import CVaRError
 from cvar_core.study import folder
 from cvar_core.study.description import FileSource, SampleSource, TickerSource
-from cvar_core.study.study import sample_history
+from cvar_core.study.study import Study, sample_history
 from cvar_core.text import list_names
 from cvar_core.ui import show, state
 
@@ -39,6 +39,7 @@ class _Upload:
     files: list[File]
     options: ReadOptions = field(default_factory=ReadOptions)
     choices: Choices = field(default_factory=Choices)
+    digest: str = ""
     error: str = ""
     in_the_way: list[str] = field(default_factory=list)
 
@@ -47,8 +48,11 @@ def draw() -> None:
     forms = {"Sample": _sample, "Upload": _upload, "Paste": _paste, "Tickers": _tickers}
     if folder.offered_files():
         forms["Server folder"] = _folder
+    usual = {FileSource: "Upload", TickerSource: "Tickers"}.get(
+        type(state.study().analysis.data.source), "Sample"
+    )
     chosen = state.local(
-        st.segmented_control, "Source", "source", "Sample", options=list(forms), required=True
+        st.segmented_control, "Source", "source", usual, options=list(forms), required=True
     )
     forms[chosen]()
 
@@ -134,7 +138,7 @@ def _read(upload: _Upload, without: list[str] | None = None) -> None:
     try:
         with st.spinner("Reading"):
             history = read_history(load_files(upload.files), upload.options, upload.choices)
-        upload.in_the_way = history.short_assets()
+        upload.digest, upload.in_the_way = history.digest, history.short_assets()
         assets = tuple(history.values.columns.drop(without)) if without else None
         state.use_source(FileSource.of(upload.files, upload.options), history, assets)
     except CVaRError as error:
@@ -151,13 +155,20 @@ def _upload_outcome() -> None:
         if upload.in_the_way:
             label = show.literal(f"Read without {list_names(upload.in_the_way, 3)}")
             st.button(label, on_click=_read, args=(upload, upload.in_the_way))
-    elif not isinstance(study.analysis.data.source, FileSource):
+    elif not _is_in_use(upload, study):
         names = FileSource.of(upload.files, upload.options).title
         st.button(show.literal(f"Go back to {names}"), on_click=_read, args=(upload,))
         return
     said = [upload.error, *(note for note in study.history.notes if isinstance(note, Doubt))]
     with st.expander("How to read it", expanded=any("set the" in text.lower() for text in said)):
         _reading_options(upload)
+
+
+def _is_in_use(upload: _Upload, study: Study) -> bool:
+    """A saved analysis may have replaced it, even with a file of the same name."""
+    data = study.analysis.data
+    is_same = study.history.digest == upload.digest or bool(data.added)
+    return is_same and data.source == FileSource.of(upload.files, upload.options)
 
 
 def _read_with(upload: _Upload, option: str, value: Any) -> None:

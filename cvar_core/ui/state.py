@@ -76,9 +76,13 @@ def bound(
     **options: Any,
 ) -> None:
     """Draw a widget that shows `value` and reports a new one, whatever page came before."""
+    # With another range it is a new widget, which shows its default unless it is given the value.
+    ranges = st.session_state.setdefault("ranges", {})
+    new_range = repr([options.get(name) for name in ("min_value", "max_value", "step", "options")])
+    is_new = key not in st.session_state or ranges.get(key) != new_range
     # Writing an unchanged value would pull a slider out from under the pointer.
-    if key not in st.session_state or not _same(st.session_state[key], value):
-        st.session_state[key] = value
+    if is_new or not _same(st.session_state[key], value):
+        st.session_state[key], ranges[key] = value, new_range
     widget(label, key=key, on_change=lambda: on_change(st.session_state[key]), **options)
 
 

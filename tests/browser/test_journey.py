@@ -60,3 +60,15 @@ def test_the_first_page_has_an_address_too(page, server):
     settle(page)
     expect(metric(page, "% CVaR")).to_be_visible()
     expect(page.get_by_text("Page not found")).to_have_count(0)
+
+
+def test_a_slider_keeps_its_value_when_its_range_changes(page, server):
+    page.goto(f"{server}/?min_return={0.175 / 252}")
+    settle(page)
+    slider = page.get_by_test_id("stSlider").filter(has_text="Minimum return").get_by_role("slider")
+    before = slider.get_attribute("max")
+    page.get_by_role("spinbutton", name="Largest weight").fill("30")
+    page.keyboard.press("Enter")
+    settle(page)
+    expect(slider).not_to_have_attribute("max", before)
+    expect(slider).to_have_value("17.5")

@@ -13,7 +13,7 @@ from cvar_core.study import limit_tables as tables
 from cvar_core.study.description import Analysis, SampleSource
 from cvar_core.study.holdings import match, tickers_for
 from cvar_core.study.study import Study, sample_history
-from cvar_core.study.what_if import target
+from cvar_core.study.what_if import target, trade_notes
 from tests.fake_yahoo import wander
 from tests.reference import cvar_of
 
@@ -121,3 +121,16 @@ def test_no_note_speaks_of_a_minimum_return_that_the_user_never_set(study):
     poor = changes.with_weights(study, {"GE": 1.0}, [])
     (note,) = target(poor, poor.current()).notes
     assert "earns more than yours" in note
+
+
+def test_trades_that_do_not_cancel_out_say_why(study):
+    part = changes.with_weights(study, {"AAPL": 0.5, "JPM": 0.3}, [])
+    (note,) = trade_notes(part, part.current(), part.optimal())
+    assert note.startswith("Purchases exceed sales by $200,000")
+    assert not trade_notes(study, study.current(), study.optimal())
+
+
+def test_an_answer_of_all_cash_says_why(study):
+    with_cash = changes.with_weights(study, {"AAPL": 0.5, "Cash": 0.5}, [])
+    assert "all cash" in with_cash.optimal().notes[0]
+    assert not study.optimal().notes

@@ -76,3 +76,9 @@ def test_a_long_run_waits_for_its_button(visitor):
 def test_a_link_to_no_lesson_says_so(visitor):
     visitor.open("classroom").app.query_params["lesson"] = "9"
     assert "no lesson “9”" in visitor.run().text("error")
+
+
+def test_a_backtest_of_an_impossible_problem_shows_the_clash(monthly):
+    monthly.set("selectbox", "rebalance", "yearly").set("number_input", "bound_1", 3.0)
+    assert "largest weight" in monthly.text("error")
+    assert "promised" not in monthly.lead

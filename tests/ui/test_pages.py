@@ -114,3 +114,8 @@ def test_tickers_and_an_outage(visitor, yahoo):
         "error"
     )
     np.testing.assert_allclose(visitor.study.reading.returns, RETURNS)
+
+
+def test_periods_per_year_count_rows_whatever_the_horizon(visitor):
+    visitor.open("scenarios").set("selectbox", "horizon", 10).open("data")
+    assert visitor.app.number_input(key="periods_per_year").value == 252

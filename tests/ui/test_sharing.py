@@ -2,7 +2,11 @@ import numpy as np
 import pytest
 
 import cvar_core as cv
-from cvar_core.study import folder
+from cvar_core.export.saved import saved_bytes
+from cvar_core.study import changes, folder
+from cvar_core.study.description import FileSource
+from cvar_core.study.study import sample_history
+from tests.data.invented import PRICES
 from tests.export.test_saving_and_links import VERSION_1
 from tests.reference import fat_tailed_returns
 
@@ -35,6 +39,20 @@ def test_a_saved_analysis_opens_on_every_page(visitor):
     for page in ("data", "frontier", "what_if", "scenarios", "backtest", "optimize"):
         assert not visitor.open(page).app.error
     assert visitor.study.problem == cv.open_analysis(VERSION_1).problem
+
+
+def test_an_earlier_upload_does_not_replace_an_opened_analysis(visitor):
+    visitor.upload(PRICES.to_csv()).tab("sharing", True)
+    assert "option_kind" in [each.key for each in visitor.app.selectbox]
+    other = changes.starting_from(FileSource(("data.csv",)), sample_history("us_industries"))
+    visitor.set("file_uploader", "saved_file", ("a.json", saved_bytes(other), "application/json"))
+    assert "option_kind" not in [each.key for each in visitor.app.selectbox]
+    assert visitor.click("Go back to data.csv").study.all_assets == list(PRICES)
+
+
+def test_reading_a_file_another_way_keeps_its_periods_in_a_year(visitor):
+    visitor.upload(PRICES.to_csv()).set("number_input", "periods_per_year", 260)
+    assert visitor.set("selectbox", "option_kind", "prices").study.periods_per_year == 260
 
 
 def test_large_files_come_only_from_the_named_folder(visitor, tmp_path, monkeypatch):

@@ -76,7 +76,7 @@ def test_limits_from_the_folded_section_and_a_clash_mended_by_its_button(visitor
     visitor.click("Raise the number of assets to 4")
     best = cv.optimize(stocks, cv.Problem(bounds=(0, 0.25), limits=[cv.MaxAssets(4)]))
     assert visitor.metrics()["1-day 95% CVaR"] == f"{best.cvar:.2%}"
-    assert "number of assets of 4 binds" in visitor.tab("optimize_tab", "Why this portfolio").text(
+    assert "limit of 4 assets binds" in visitor.tab("optimize_tab", "Why this portfolio").text(
         "markdown"
     )
 

@@ -15,7 +15,7 @@ from cvar_core.study import scenario_checks as checks
 from cvar_core.study import summary, view_table
 from cvar_core.study.limit_tables import scaled, unscaled
 from cvar_core.study.study import Study
-from cvar_core.text import percent
+from cvar_core.text import number, percent
 from cvar_core.ui import scenario_model, show, state
 from cvar_core.ui.inputs import editor
 
@@ -142,21 +142,27 @@ def shock_outcome(moves: dict[str, float]) -> None:
     with st.container(horizontal=True, vertical_alignment="bottom"):
         chance = state.local(
             st.number_input,
-            "Probability (%)",
+            f"Probability per {display.span}scenario (%)",
             "chance",
             1.0,
             min_value=0.0,
             max_value=99.0,
             step=0.5,
             format="%g",
-            width=160,
+            width=240,
         )
         names = (f"Shock {count}" for count in range(1, len(model.shocks) + 2))
         name = next(each for each in names if each not in [shock.name for shock in model.shocks])
-        added = [*model.shocks, Shock(name, moves, chance / 100)]
-        st.button(
-            "Add it as a scenario", on_click=scenario_model.set_model, kwargs={"shocks": added}
-        )
+
+        def add() -> None:
+            # A quick click arrives together with a newly typed probability.
+            shock = Shock(name, moves, st.session_state.chance / 100)
+            scenario_model.set_model(shocks=[*model.shocks, shock])
+
+        st.button("Add it as a scenario", on_click=add, disabled=not chance)
+    if chance and display.periods_per_year:
+        times = number(chance / 100 * display.periods_per_year, 2)
+        show.caption(f"That is {times} times a year on average, and expected returns move with it.")
 
 
 def views() -> None:

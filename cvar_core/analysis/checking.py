@@ -34,9 +34,10 @@ def checked_portfolio(problem: Problem, answer: Answer, method: Method, began: f
     if gap is not None and not gap <= LARGEST_GAP:
         if answer.solution.is_finished:
             raise unproven(f"is only proven to within {gap:.1e} of the optimum", method.used)
+        margin = f"better by up to {percent(gap, 2, 'up')}" if gap < 1 else "much better"
         notes.append(
             "The search stopped before it could prove this portfolio the best. Another may be "
-            f"better by up to {percent(gap, 2, 'up')}."
+            f"{margin}."
         )
     portfolio = portfolio_of(position, problem.limits)
     return replace(

@@ -15,7 +15,7 @@ from cvar_core.arrays import Indices
 from cvar_core.data.notes import row_label
 from cvar_core.data.reading import Reading
 from cvar_core.errors import CVaRError
-from cvar_core.model.limits import Group
+from cvar_core.model.limits import Group, MaxCVaR
 from cvar_core.model.objectives import MinCVaR, MinVariance
 from cvar_core.model.problem import common_bounds, rules_of
 from cvar_core.study.display import Display
@@ -74,7 +74,9 @@ def rivals(study: Study, portfolio: Portfolio) -> dict[str, Portfolio]:
     if study.is_large:
         return found
     if not isinstance(problem.objective, MinCVaR | MinVariance):
-        problem = replace(problem, min_return=portfolio.expected_return)
+        # With the CVaR caps as well, the same return would leave only the same portfolio.
+        limits = [limit for limit in problem.limits if not isinstance(limit, MaxCVaR)]
+        problem = replace(problem, min_return=portfolio.expected_return, limits=limits)
     with suppress(CVaRError):
         if isinstance(problem.objective, MinVariance):
             found["Least CVaR"] = study.solved(replace(problem, objective=MinCVaR()))
@@ -230,6 +232,8 @@ def subject_of(study: Study) -> str:
 def pin_name(study: Study) -> str:
     problem, display = study.problem, study.display
     name = f"{capitalised(problem.objective.name)}, β {percent(problem.beta, 6)}"
+    if not study.analysis.model.is_plain:
+        name += f", {display.span}{study.analysis.model.model.replace('_', ' ')}"
     return name if problem.min_return is None else f"{name}, {display.expected(problem.min_return)}"
 
 

@@ -64,7 +64,7 @@ def backtests(study: Study, progress: Progress = no_progress) -> dict[str, Backt
     rival = (
         ("Least CVaR", MinCVaR())
         if problem.objective == MinVariance()
-        else (MEAN_VARIANCE, MinVariance())
+        else (MEAN_VARIANCE if problem.objective == MinCVaR() else "Least variance", MinVariance())
     )
     strategies: dict[str, tuple[Any, Any]] = {
         OPTIMAL: (problem, None),

@@ -121,14 +121,12 @@ def _upload() -> None:
 
 
 def _paste() -> None:
-    text = state.local(
-        st.text_area, "Cells copied from a spreadsheet, with their headings", "pasted", ""
-    )
-    st.button(
-        "Read the cells",
-        on_click=_read,
-        args=(_Upload([File("", text.encode("utf-8", "replace"))]),),
-    )
+    def read() -> None:
+        # A quick click arrives together with the text, so it is taken only now.
+        _read(_Upload([File("", st.session_state.pasted.encode("utf-8", "replace"))]))
+
+    state.local(st.text_area, "Cells copied from a spreadsheet, with their headings", "pasted", "")
+    st.button("Read the cells", on_click=read)
     _upload_outcome()
 
 

@@ -21,5 +21,6 @@ HELP = {
         "A limit binds when the portfolio is right up against it. The rates come from the "
         "solver's dual values, and hold for small changes. A point is one percentage point."
     ),
-    "mean_variance": "Markowitz's portfolio: the least volatility under the same limits.",
+    "mean_variance": "Markowitz's portfolio: the least volatility under the same limits. Beside "
+    "another objective than the least CVaR, it has the same return and no CVaR caps.",
 }

@@ -18,7 +18,7 @@ from cvar_core.ui.inputs import editor, scaled_input
 
 _MOST_TYPED = 30
 _TIPS = {
-    "historical": "Each row of the data is one scenario.",
+    "historical": "Each stretch of the data as long as the horizon is one scenario.",
     "age_weighted": "Recent periods count for more.",
     "filtered": "Each past move is rescaled from the volatility of its time to today's.",
     "bootstrap": "Past periods are drawn at random and strung together.",

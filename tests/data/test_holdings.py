@@ -71,6 +71,9 @@ def test_weights(text):
         "A,10,150\nB,5,50\n",
         "Product,Amount,Closing,Local value,Value in EUR\nA,10,160,USD 1600,1500\nB,5,50,250,250\n",
         "Coin,Amount,Price\nA,10,150\nB,5,50\n",
+        "Symbol,Quantity,Trade Price,Net Liq\nA,10,9,1500\nB,5,9,250\n",
+        "Fund,Beginning Balance,Ending Balance\nA,9,1500\nB,9,250\n",
+        "Fund,Pension,Taxable,Total\nA,1000,500,1500\nB,50,200,250\n",
         "Fund,Amount,Price\nA,$1500,$150\nB,$250,$50\n",
         "Slice,Name,Invested value,Value\nA,One,9,1500\nB,Two,9,250\nTotal,My pie,18,1750\n",
         "Part,Name,Value\nx,A,1500\ny,B,250\nTotal,Mine,1750\n",
@@ -108,6 +111,7 @@ def test_a_workbook(tmp_path):
         ("Symbol,Value,Currency\nA,10,USD\nB,20,EUR\n", "EUR and USD"),
         ("Symbol,Shares,Value\nA,1,10\nB,20,--\n", "Left out B"),
         ("A,50%\nB,30%\n", "adding up to 80%"),
+        ("Name,Value\nTotal,52\nSanofi,31\n", "if it is held, rename it"),
         ("Coin,Amount,Price\nA,10,150\nB,5,50\n", "taken as numbers of shares"),
     ],
 )
@@ -119,6 +123,7 @@ def test_doubts_are_noted(text, words):
     ("text", "words"),
     [
         (PRICES.to_csv(), "No holdings"),
+        ("Fund,a,b,c\nA,1,2,3\nB,,5,6\nC,7,8,9\n", "No holdings"),
         ("Asset,Value\nA,1O0\nB,5\n", "'1O0', is not a number"),
         ("A,50%\nB,3000\n", "mix percentages with amounts"),
     ],
@@ -145,3 +150,8 @@ def test_sums_and_summaries_are_not_holdings(text):
 def test_holdings_that_add_up_by_design_are_kept(values):
     held = dict(zip("ABC", values, strict=True))
     assert amounts(pd.Series(held, name="Value").to_csv(index_label="Name")) == held
+
+
+def test_a_fund_named_total_that_is_half_of_the_portfolio():
+    text = "Fund,Amount\nBonds,20000\nInternational,30000\nTotal Stock Market,50000\n"
+    assert sum(amounts(text).values()) == 100_000

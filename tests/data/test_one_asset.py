@@ -92,3 +92,20 @@ def test_a_grid_with_a_row_for_each_fund_in_each_year():
 def test_prices_and_their_returns_side_by_side():
     table = pd.concat([PRICES, RETURNS], axis=1, sort=True).to_csv(header=False)
     assert_same(read(f",Prices,,,Returns,,\nDate{',Alpha,Beta,Gamma' * 2}\n{table}"))
+
+
+def test_the_close_is_told_from_the_open_when_the_newest_day_is_first():
+    table = bars(ALPHA)[["Open", "High", "Low", "Close"]]
+    table.insert(3, "Mean", table.mean(axis=1))
+    expected = table["Close"].pct_change()[1:].to_frame("X")
+    assert_same(read(table.set_axis(list("abcde"), axis=1)[::-1].to_csv(), "X.csv"), expected)
+
+
+def test_the_close_comes_before_the_last_trade():
+    table = pd.DataFrame({"Last": ALPHA + 1, "Close": ALPHA, "Volume": UNITS})
+    assert_same(read(table.to_csv(), "Alpha.csv"), RETURNS[["Alpha"]])
+
+
+def test_a_grid_of_financial_years_is_refused():
+    with pytest.raises(cv.DataError, match="do not run from January to December"):
+        read(calendar("Alpha").iloc[:, np.roll(np.arange(12), -3)].to_csv())

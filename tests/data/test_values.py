@@ -245,3 +245,14 @@ def test_a_word_for_the_afternoon_moves_the_hour():
 )
 def test_dates_counted_from_another_year(labels):
     assert_same(read(dated(labels)))
+
+
+@pytest.mark.parametrize("month", ["%m", "%b"])
+def test_months_after_a_colon_or_under_a_year_written_once(month):
+    expected = RETURNS.set_axis(MONTHS[1:])
+    assert_same(read(dated(MONTHS.strftime("%Y:%m"))), expected)
+    parts = pd.MultiIndex.from_arrays(
+        [[day.year if day.month == 1 else "" for day in MONTHS], MONTHS.strftime(month)],
+        names=["Year", "Month"],
+    )
+    assert_same(read(PRICES.set_axis(parts).to_csv()), expected)

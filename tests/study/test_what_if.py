@@ -13,6 +13,7 @@ from cvar_core.study import limit_tables as tables
 from cvar_core.study.description import Analysis, SampleSource
 from cvar_core.study.holdings import match, tickers_for
 from cvar_core.study.study import Study, sample_history
+from cvar_core.study.summary import rivals
 from cvar_core.study.what_if import target, trade_notes
 from tests.fake_yahoo import wander
 from tests.reference import cvar_of
@@ -134,3 +135,10 @@ def test_an_answer_of_all_cash_says_why(study):
     with_cash = changes.with_weights(study, {"AAPL": 0.5, "Cash": 0.5}, [])
     assert "all cash" in with_cash.optimal().notes[0]
     assert not study.optimal().notes
+
+
+def test_mean_variance_beside_a_capped_optimum_is_free_of_the_cap(study):
+    capped = study.with_problem(cv.Problem(objective=cv.MaxReturn(), limits=[cv.MaxCVaR(0.03)]))
+    best, rival, _ = rivals(capped, capped.optimal()).values()
+    assert rival.expected_return == pytest.approx(best.expected_return)
+    assert rival.volatility < best.volatility and rival.cvar > 0.03 + 1e-6

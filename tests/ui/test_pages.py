@@ -119,3 +119,9 @@ def test_tickers_and_an_outage(visitor, yahoo):
 def test_periods_per_year_count_rows_whatever_the_horizon(visitor):
     visitor.open("scenarios").set("selectbox", "horizon", 10).open("data")
     assert visitor.app.number_input(key="periods_per_year").value == 252
+
+
+def test_a_click_that_arrives_with_the_pasted_text_reads_that_text(visitor):
+    visitor.open("data").set("button_group", "source", "Paste")
+    visitor.app.text_area(key="pasted").set_value("A,B\n0.01,0.02\n-0.02,0.01\n0.03,-0.01\n")
+    assert visitor.click("Read the cells").study.all_assets == ["A", "B"]

@@ -15,13 +15,13 @@ _MOST_UNHEADED_BAR_COLUMNS = 12
 def preferred(columns: list[Column]) -> Column | None:
     """The adjusted close, else a total return, the close, a price or a value."""
     for field in ("adjusted", "close", "price", "return", "value"):
-        for column in columns:
-            if column.heading.field == field:
-                return column
+        if found := [column for column in columns if column.heading.field == field]:
+            # Beside a close, "Last" is only the last trade.
+            return min(found, key=lambda column: column.heading.text.casefold() == "last")
     return None
 
 
-def bar_column(columns: list[Column]) -> Column | None:
+def bar_column(columns: list[Column], newest_first: bool) -> Column | None:
     """The column to use if these all describe one asset, or None if each is an asset."""
     moving = [column for column in columns if not _is_setting(column)]
     if len(moving) == 1 < len(columns) and preferred(moving):
@@ -41,7 +41,7 @@ def bar_column(columns: list[Column]) -> Column | None:
         return preferred(columns)
     is_headed = any(column.heading.text for column in columns)
     if 4 <= len(columns) <= (_MOST_BAR_COLUMNS if is_headed else _MOST_UNHEADED_BAR_COLUMNS):
-        return _close_by_shape(columns)
+        return _close_by_shape(columns, newest_first)
     return None
 
 
@@ -58,9 +58,10 @@ def _is_setting(column: Column) -> bool:
     return bool(is_fixed) and column.heading.text.casefold() != "cash"
 
 
-def _close_by_shape(columns: list[Column]) -> Column | None:
+def _close_by_shape(columns: list[Column], newest_first: bool) -> Column | None:
     """For headings in an unknown language, or none: a high and a low enclose open and close."""
     values = np.column_stack([each.numbers.values[:2000] for each in columns if each.numbers])
+    values = values[::-1] if newest_first else values
     prices = [p for p in range(len(columns)) if (values[:, p] > 0).mean() > 0.9]
     values = values[(values[:, prices] > 0).all(axis=1)]
     if len(values) < 8:
@@ -72,7 +73,11 @@ def _close_by_shape(columns: list[Column]) -> Column | None:
         ]
         if len(inside) < 2 or np.median(values[:, high] / values[:, low]) > 1.3:
             continue
-        first, second = inside[:2]
+        # An average price lies between them too, but further from the next day's open.
+        _, first, second = min(
+            (_distance(values[1:, one], values[:-1, other]), one, other)
+            for one, other in permutations(inside, 2)
+        )
         spread = np.median(np.log(values[:, high] / values[:, low]))
         # Four similar assets would keep their order, and lie further apart than a day's move.
         if not 0.1 < (values[:, first] > values[:, second]).mean() < 0.9:

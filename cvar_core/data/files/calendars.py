@@ -4,6 +4,7 @@ import re
 
 from cvar_core.data.files.patterns import is_missing, is_number
 from cvar_core.data.files.vocabulary import MONTH_NUMBERS, plain
+from cvar_core.errors import DataError
 
 _is_year = re.compile(r"(1[89]|2[01])\d\d(\.0|\W*(YTD|\(\d\)|[¹²³])?\W*)").fullmatch
 
@@ -13,7 +14,7 @@ def unfolded(lines: list[list[str]]) -> list[list[str]] | None:
     return _by_month(lines) or _by_month([list(each) for each in zip(*lines, strict=True)])
 
 
-def _month_of(cell: str) -> int | None:
+def month_of(cell: str) -> int | None:
     if numbered := re.fullmatch(r"(\d{1,2}) ?[月월]", cell):
         return int(numbered[1])
     return MONTH_NUMBERS.get(plain(cell).rstrip("."))
@@ -21,8 +22,8 @@ def _month_of(cell: str) -> int | None:
 
 def _by_month(lines: list[list[str]]) -> list[list[str]] | None:
     header, *rows = lines
-    months = {place: month for place, cell in enumerate(header) if (month := _month_of(cell))}
-    if list(months.values()) != list(range(1, 13)):
+    months = {place: month for place, cell in enumerate(header) if (month := month_of(cell))}
+    if sorted(months.values()) != list(range(1, 13)):
         return None
     found, year = [], ""
     for row in rows:
@@ -36,6 +37,11 @@ def _by_month(lines: list[list[str]]) -> list[list[str]] | None:
                 for place, month in months.items()
                 if not is_missing(row[place])
             ]
+    if found and list(months.values()) != sorted(months.values()):
+        raise DataError(
+            "The months do not run from January to December, so the year of each is unclear. "
+            "Arrange them by calendar year, or give a row for each month with its date."
+        )
     # A fund and its benchmark have a row in every year. A row of averages stands under only one.
     years = {name: {day[:4] for day, n, _ in found if n == name} for name in {r[1] for r in found}}
     most = max(map(len, years.values()), default=0)

@@ -18,13 +18,14 @@ _VALUES = (
         markkina-arvo, wartość rynkowa, 市值, 評価額, 時価評価額, 평가금액"""
     ),
     keys(
-        """value, ending value, exposure, notional, dollars, money, wert, betrag, valeur, montant,
+        """value, ending value, ending balance, closing balance, current balance, net liq,
+        valore di mercato, exposure, notional, dollars, money, wert, betrag, valeur, montant,
         valor, importe, valore, importo, waarde, värde, verdi, værdi, arvo, wartość, сумма,
         стоимость, 金额"""
     ),
 )
 # These head money in some exports, and a number of shares in others.
-_AMOUNTS = keys("amount, amounts, balance")
+_AMOUNTS = keys("amount, amounts, balance, total")
 _WEIGHTS = keys(
     """weight, weights, weighting, allocation, target weight, portfolio weight, percent, percentage,
     pct, of portfolio, of account, of net assets, percent of account, percent of portfolio,
@@ -33,7 +34,7 @@ _WEIGHTS = keys(
 _QUANTITIES = keys(
     """quantity, qty, shares, units, position, number of shares, shares held, share count,
     no of shares, anzahl, stück, stückzahl, menge, bestand, quantité, cantidad, quantidade,
-    quantity available, owned quantity, stück nom, antal, antall, määrä, ilość,
+    quantity available, owned quantity, stück nom, antal, antall, määrä, ilość, liczba,
     quantità, aantal, количество, 数量, 保有数量, 수량"""
 )
 _LEDGER = keys(
@@ -45,7 +46,7 @@ _ACCOUNTS = keys("account, accounts, account name, account number, konto, depot,
 _CURRENCY = keys("currency, ccy, währung, devise, moneda, valuta")
 _NOT_TODAY = (
     r"%|cost|gain|loss|change|chng|purchase|einstand|kauf|intrinsic|par\b|face|book|invested"
-    r"|av(g|erage)|buy|paid|entry|open|strike|target"
+    r"|av(g|erage)|buy|paid|entry|open|strike|target|trade|acqui|limit|stop|beginning|carico"
 )
 
 
@@ -117,7 +118,8 @@ def header_layout(row: list[str]) -> Layout | None:
         return None
     is_share = value is None and weight is not None and None in (quantity, price)
     used = weight if is_share else value
-    source = "shares times price" if used is None else f"the column {quoted(row[used])}"
+    per_share = "price" if price is None else quoted(row[price])
+    source = f"shares times {per_share}" if used is None else f"the column {quoted(row[used])}"
     return Layout(
         names=names,
         value=used,
@@ -143,7 +145,9 @@ def headless_layout(rows: list[list[str]]) -> Layout | None:
         p for p in range(len(valued[0])) if sum(bool(row[p]) for row in valued) > len(valued) / 2
     ]
     numeric = [
-        p for p in used if sum(bool(is_number(row[p])) for row in valued) > 0.7 * len(valued)
+        p
+        for p in used
+        if sum(bool(is_number(r[p]) or not r[p]) for r in valued) > 0.7 * len(valued)
     ]
     names = [place for place in used if place not in numeric]
     if not names and len(numeric) > 1 and all(row[numeric[0]].isdigit() for row in valued):

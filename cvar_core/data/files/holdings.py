@@ -28,6 +28,7 @@ _CASH = re.compile(
     r"|pending activity|bargeld|liquiditat|liquidites|especes|efectivo|现金|現金"
 )
 _TOTAL = re.compile(r"(.* )?(sub|grand )?totals?:?|(total|totals|summe|gesamt)\b[ :].*")
+_FUND_WORDS = r"\b(market|index|return|fund|etf|world|international|intl)\b"
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,7 +162,11 @@ def _lines(
         if np.isnan(amount):
             _refuse_unvalued(name, cells[0][place], quantity.values[place], layout, notes)
         elif _is_total(name, row, layout, amount, lines, has_shares):
-            notes.append(f"Left out the total {quoted(name or cells[0][place])}.")
+            note = f"Left out the total {quoted(name or cells[0][place])}."
+            below = np.nancumsum(value.values[place + 1 :])
+            if not lines and not np.isclose(below, amount, rtol=2e-3).any():
+                note = Doubt(f"{note} It is not the sum of the rest: if it is held, rename it.")
+            notes.append(note)
         else:
             is_share = bool(value.percent[place]) or layout.is_share
             scale = 100 if layout.in_percent and not value.percent[place] else 1
@@ -205,11 +210,14 @@ def _is_total(
         )
     if _CASH.fullmatch(plain(name)):
         return False
-    if sums_up and _TOTAL.fullmatch(plain(next(filter(None, row)))):
+    label = next(filter(None, row))
+    if sums_up and label != name and _TOTAL.fullmatch(plain(label)):
         return True
     if meaning_of(name) == "summary":
         # SUM, SD and AVG are tickers as well.
         return sums_up or not (name.isupper() and len(name) < 5)
+    if re.search(_FUND_WORDS, plain(name)) and _is_round(amount) and "value" not in plain(name):
+        return False
     worded = _TOTAL.fullmatch(plain(name))
     # "Total Bond Market" is a fund unless it is the sum of the lines above it.
     return bool(worded) and (
@@ -239,11 +247,14 @@ def _is_sum_of(line: _Line, beside: list[_Line]) -> bool:
     errors = np.abs(np.cumsum([each.amount for each in beside]) - line.amount)
     matches = np.flatnonzero(errors < 0.005 * np.arange(2, len(beside) + 2))
     members = beside[: matches[0] + 1] if matches.size else []
-    # Round amounts add up to one another by chance: 5,000 beside 3,000 and 2,000.
-    digits = len(f"{line.amount:.2f}".replace(".", "").strip("0"))
     if any(each.has_shares for each in members):
-        return digits >= 3 or len(members) > 2
-    return digits >= 5 and len({each.amount for each in members}) > 1
+        return not _is_round(line.amount, 2) or len(members) > 2
+    return not _is_round(line.amount) and len({each.amount for each in members}) > 1
+
+
+def _is_round(amount: float, digits: int = 4) -> bool:
+    """Round amounts add up to one another by chance: 5,000 beside 3,000 and 2,000."""
+    return len(f"{amount:.2f}".replace(".", "").strip("0")) <= digits
 
 
 def _note_currencies(cells: set[str], notes: list[str]) -> None:

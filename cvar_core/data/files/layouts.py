@@ -129,7 +129,8 @@ def _section(
             f"in {quoted(chosen[name].label)}."
         )
     else:
-        chosen = _asset_columns(numeric, _own_name(text + codes) or name, figure, notes)
+        own_name = _own_name(text + codes) or name
+        chosen = _asset_columns(numeric, own_name, figure, index[0] > index[-1], notes)
         figures = figures if len(chosen) < len(numeric) or lone_price(numeric) else []
         if len(chosen) == len(numeric) and (unused := [c.label for c in text if c.heading.text]):
             notes.append(f"Left out {list_names(unused)}, holding text rather than numbers.")
@@ -212,13 +213,13 @@ def _long_value_column(numeric: list[Column], figure: str | None) -> Column:
 
 
 def _asset_columns(
-    numeric: list[Column], name: str, figure: str | None, notes: list[str]
+    numeric: list[Column], name: str, figure: str | None, newest_first: bool, notes: list[str]
 ) -> dict[str, Column]:
     owners: dict[str, list[Column]] = {}
     if any(column.heading.asset for column in numeric):
         for column in numeric:
             owners.setdefault(column.heading.asset or column.label, []).append(column)
-    elif figure or (bar := bar_column(numeric)):
+    elif figure or (bar := bar_column(numeric, newest_first)):
         only = _named_figure(numeric, figure) if figure else bar
         assert only is not None
         owners[name] = [only]

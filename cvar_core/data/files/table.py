@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from cvar_core.arrays import Indices, Mask
 from cvar_core.data.files import patterns
 from cvar_core.data.files.blocks import Block
+from cvar_core.data.files.calendars import month_of
 from cvar_core.data.files.dates import looks_like_date, parse_dates
 from cvar_core.data.files.grid import Cells, DecimalCells, matching, sample_of, trimmed
 from cvar_core.data.files.headers import Heading, is_header_of_numbers, read_headings
@@ -162,13 +163,24 @@ def _find_numeric_dates(columns: list[Column], notes: list[str]) -> None:
         if (meaning := meaning_of(column.heading.text)) in ("year", "month", "day")
         and (values[np.isfinite(values)] % 1 == 0).all()
     }
+    for column in columns:
+        if column.numbers is None and meaning_of(column.heading.text) == "month":
+            named = [month_of(cell) for cell in trimmed(column.cells).to_pylist()]
+            if any(named):
+                parts["month"] = (column, np.array(named, dtype=float))
     has_dates = any(column.dates is not None for column in columns)
     if "year" in parts and ("month" in parts or has_dates):
         if not has_dates:
             days = parts["day"][1] if "day" in parts else None
-            parts["year"][0].dates = from_parts(parts["year"][1], parts["month"][1], days)
+            years, months = parts["year"][1], parts["month"][1]
+            # A year that is written once, above its months, holds while they keep their direction.
+            steps = np.diff(months, prepend=np.nan)
+            runs = np.cumsum(np.isfinite(years) | (np.abs(steps) > 1))
+            filled = np.asarray(pd.Series(years).groupby(runs).ffill(), dtype=float)
+            parts["year"][0].dates = from_parts(filled, months, days)
         for column, _ in parts.values():
             column.numbers = None
+            column.heading = column.heading if column.dates is not None else Heading()
         return
     for order, (column, values) in enumerate(numeric):
         labelled = meaning_of(column.heading.text) in _CALENDAR_WORDS

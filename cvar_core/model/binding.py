@@ -34,9 +34,9 @@ class Binding:
     def describe(self, units: Units | None = None) -> str:
         """'The minimum return of 15% a year binds: one more point adds 0.04 points of CVaR.'"""
         units, setting = units or Units(), self.setting
-        subject = f"The {setting.name} of {units.write(setting.value, setting.unit)} binds"
         if setting.unit == "count":
             return f"The limit of {counted(int(setting.value), 'asset')} binds."
+        subject = f"The {setting.name} of {units.write(setting.value, setting.unit)} binds"
         if self.price is None:
             return f"{subject}."
         if not self.price:

@@ -73,24 +73,20 @@ def _close_by_shape(columns: list[Column], newest_first: bool) -> Column | None:
         ]
         if len(inside) < 2 or np.median(values[:, high] / values[:, low]) > 1.3:
             continue
-        # An average price lies between them too, but further from the next day's open.
-        _, first, second = min(
+        # Each open lies near the close before it, and nearer than to an average price.
+        jump, opening, close = min(
             (_distance(values[1:, one], values[:-1, other]), one, other)
             for one, other in permutations(inside, 2)
         )
         spread = np.median(np.log(values[:, high] / values[:, low]))
         # Four similar assets would keep their order, and lie further apart than a day's move.
-        if not 0.1 < (values[:, first] > values[:, second]).mean() < 0.9:
+        if not 0.1 < (values[:, opening] > values[:, close]).mean() < 0.9:
             continue
-        if spread > 6 * _distance(values[1:, first], values[:-1, first]):
+        if spread > 6 * _distance(values[1:, opening], values[:-1, opening]):
             continue
-        # Each open lies near the close before it.
-        first_opens = _distance(values[1:, first], values[:-1, second])
-        second_opens = _distance(values[1:, second], values[:-1, first])
-        if min(first_opens, second_opens) > 0.8 * max(first_opens, second_opens):
+        if jump > 0.8 * _distance(values[1:, close], values[:-1, opening]):
             continue
-        close = second if first_opens < second_opens else first
-        for place in set(prices) - {high, low, first, second}:
+        for place in set(prices) - {high, low, opening, close}:
             ratio = values[:, place] / values[:, close]
             if _distance(ratio[1:], ratio[:-1]) < spread / 50:
                 return columns[place]

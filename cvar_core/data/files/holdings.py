@@ -228,7 +228,9 @@ def _is_total(
 
 def _without_group_lines(lines: list[_Line], notes: list[str]) -> list[_Line]:
     """Totals with no telling word, such as "Stocks" above its members. Inner groups go first."""
-    for place in reversed(range(len(lines) * (len(lines) <= _MOST_GROUPED_LINES))):
+    if len(lines) > _MOST_GROUPED_LINES:
+        return lines
+    for place in reversed(range(len(lines))):
         line = lines[place]
         if _is_sum_of(line, lines[place + 1 :]) or _is_sum_of(line, lines[:place][::-1]):
             notes.append(

@@ -71,6 +71,8 @@ def test_weights(text):
         "A,10,150\nB,5,50\n",
         "Product,Amount,Closing,Local value,Value in EUR\nA,10,160,USD 1600,1500\nB,5,50,250,250\n",
         "Coin,Amount,Price\nA,10,150\nB,5,50\n",
+        "Symbol,Value\nA,1500\nB,250\n\nTrade Date,Symbol,Shares,Total Value\n1/2/2024,A,5,450\n",
+        "Name,Value\nA,1500\nB,250\nInternational Total,1750\n",
         "Symbol,Quantity,Trade Price,Net Liq\nA,10,9,1500\nB,5,9,250\n",
         "Fund,Beginning Balance,Ending Balance\nA,9,1500\nB,9,250\n",
         "Fund,Pension,Taxable,Total\nA,1000,500,1500\nB,50,200,250\n",

@@ -41,7 +41,7 @@ _LEDGER = keys(
     """trade date, settlement date, transaction type, transaction date, run date, action,
     date time, buchungstag"""
 )
-_TODAYS_PRICES = keys("current price, last price, market price")
+_TODAYS_PRICES = keys("current price, last price")
 _ACCOUNTS = keys("account, accounts, account name, account number, konto, depot, compte, cuenta")
 _CURRENCY = keys("currency, ccy, währung, devise, moneda, valuta")
 _NOT_TODAY = (
@@ -129,7 +129,7 @@ def header_layout(row: list[str]) -> Layout | None:
         amount_is_shares=amount_is_shares,
         is_share=is_share,
         in_percent=is_share and used is not None and "%" in row[used],
-        is_ledger=bool(places_of(_LEDGER)) and not places_of(_VALUES[0] | _TODAYS_PRICES),
+        is_ledger=bool(places_of(_LEDGER)) and not places_of(_TODAYS_PRICES),
         lists_accounts=words[names[0]] in _ACCOUNTS,
         is_plain=len(filled) <= 3,
         note=f"Amounts come from {source}." if len(filled) > 2 else "",

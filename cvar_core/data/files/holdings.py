@@ -28,7 +28,7 @@ _CASH = re.compile(
     r"|pending activity|bargeld|liquiditat|liquidites|especes|efectivo|现金|現金"
 )
 _TOTAL = re.compile(r"(.* )?(sub|grand )?totals?:?|(total|totals|summe|gesamt)\b[ :].*")
-_FUND_WORDS = r"\b(market|index|return|fund|etf|world|international|intl)\b"
+_FUND_WORDS = r"\btotal\b.*\b(market|index|return|fund|etf|world|international|intl)\b"
 
 
 @dataclass(frozen=True, eq=False)

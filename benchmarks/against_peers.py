@@ -16,9 +16,9 @@ SIZES = ((8312, 20), (2500, 100), (10_000, 50), (100_000, 20), (2500, 500))
 AGREEMENT = 1e-4
 
 
-def _cvar(task: Task, weights: Floats) -> float:
+def sorted_cvar(returns: Floats, weights: Floats) -> float:
     """From the sorted losses, and not by the library under test."""
-    losses = np.sort(-task.returns.to_numpy() @ weights)[::-1]
+    losses = np.sort(-returns @ weights)[::-1]
     tail = (1 - BETA) * losses.size
     return float(losses @ np.clip(tail - np.arange(losses.size), 0, 1) / tail)
 
@@ -26,7 +26,7 @@ def _cvar(task: Task, weights: Floats) -> float:
 def _shortfall(task: Task, theirs: object, our_weights: object) -> float:
     """How much worse a peer's worst answer is than ours, relative. Negative if it beats ours."""
     count, means = task.returns.shape[1], task.returns.mean().to_numpy()
-    gaps = []
+    returns, gaps = task.returns.to_numpy(), []
     for weights in np.asarray(theirs, dtype=float).reshape(-1, count):
         mine = np.asarray(our_weights, dtype=float).ravel()
         if task.points:
@@ -35,10 +35,10 @@ def _shortfall(task: Task, theirs: object, our_weights: object) -> float:
         lower, upper = task.bounds
         broken = max(abs(weights.sum() - 1), lower - weights.min(), weights.max() - upper)
         if task.cap:
-            broken = max(broken, _cvar(task, weights) / task.cap - 1)
+            broken = max(broken, sorted_cvar(returns, weights) / task.cap - 1)
             gap = 1 - (means @ weights) / (means @ mine)
         else:
-            gap = _cvar(task, weights) / _cvar(task, mine) - 1
+            gap = sorted_cvar(returns, weights) / sorted_cvar(returns, mine) - 1
         gaps.append(broken if broken > AGREEMENT else gap)
     return float(max(gaps, key=abs))
 
@@ -99,4 +99,4 @@ def capped(report: Report) -> None:
 def long_short(report: Report) -> None:
     for size in ((2500, 100), (2500, 500)):
         task = Task(returns_of(*size), bounds=(-0.2, 0.2))
-        compare(report, "long-short, {:,} x {}".format(*size), task, 10)
+        compare(report, "long-short, {:,} x {}".format(*size), task, 40)

@@ -9,8 +9,10 @@ from benchmarks.timing import Report
 
 _MODULES = {
     "against_peers": ("least_cvar", "frontier", "capped", "long_short"),
+    "funds": ("funds", "fund_frontiers"),
+    "cliffs": ("cliffs", "clashes"),
     "against_lp": ("reinsurance", "limits", "unkind", "simulation"),
-    "walking": ("backtest",),
+    "walking": ("backtest", "student_backtest"),
     "reading": ("reading",),
     "in_browser": ("browser",),
     "load": ("load", "long_load"),

@@ -10,6 +10,7 @@ from skfolio.model_selection import WalkForward, cross_val_predict
 from skfolio.optimization import MeanRisk
 
 import cvar_core as cv
+from benchmarks.data import factor_returns
 from benchmarks.timing import Report, duration, timed
 
 WINDOW = 1260
@@ -52,3 +53,18 @@ def backtest(report: Report) -> None:
     report.figure(
         "200 resamples, in solves by lp", resamples.seconds / plain.seconds, most=15, detail=detail
     )
+
+
+def student_backtest(report: Report) -> None:
+    """Each window is fitted, drawn and solved. The draws alone are the least that it can cost."""
+    returns = factor_returns(2500, 500).set_axis(pd.bdate_range("2012-01-02", periods=2500))
+    model, rng = cv.ScenarioModel("student_t"), np.random.default_rng(0)
+    model.build(returns.iloc[:100, :5])  # Loading is not to be timed.
+    run = timed(lambda: cv.backtest(returns, window=2248, model=model))
+    root = rng.standard_normal((500, 500))
+    draws = timed(lambda: rng.standard_normal((10_000, 500)) @ root).seconds * len(
+        run.result.weights
+    )
+    detail = f"{duration(run.seconds)} against {duration(draws)}"
+    name = "a year's backtest on Student's t, over its bare draws"
+    report.figure(name, run.seconds / draws, most=3, detail=detail)

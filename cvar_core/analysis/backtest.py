@@ -21,11 +21,14 @@ from cvar_core.progress import Progress, no_progress
 from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.scenario_model import ScenarioModel
 from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
+from cvar_core.scenarios.store import slices
 from cvar_core.solvers.methods import Method
 from cvar_core.text import counted, list_names
 from cvar_core.values import checked_count
 
 CALENDARS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+_MOST_LEVERAGE = 10
+_MOST_LOSSES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,6 +105,9 @@ def backtest(
     portfolio is bought from `problem.current`, or free of both if there is none. Where a window
     has no answer nothing is traded, and equal weights stand in if nothing is held yet.
 
+    Weights that add up to more than 10 are amounts of money. They are then reported for that
+    budget throughout, and every other figure as a share of it.
+
     Args:
         returns: Dated returns.
         window: The rows that each solve sees; with `growing`, the rows that the first one sees.
@@ -120,11 +126,8 @@ def backtest(
     costs = problem.costs if cost is None else Costs(cost)
     rates = costs.per_period(assets) * costs.periods if costs else np.zeros(len(assets))
     fixed = None if weights is None else by_asset(weights, assets, "weights")
-    held = (
-        None
-        if problem.current is None or fixed is not None
-        else by_asset(problem.current, assets, "current weights")
-    )
+    held = None if problem.current is None else by_asset(problem.current, assets, "current weights")
+    capital = _capital(problem, fixed) if model.compound else 1.0
     solver, last = Method(method), None
     chosen, records, periods = [], [], []
     for count, (start, stop) in enumerate(pairwise([*starts.tolist(), len(table)])):
@@ -143,8 +146,10 @@ def backtest(
         is_solved = target is not None
         if target is None:
             target = _stand_in(problem, len(assets), not model.compound) if held is None else held
-        trades = np.zeros(len(assets)) if held is None else np.abs(target - held)
-        path = _drifted(target, values[start:stop], model.compound, table.index[start:stop])
+        trades = np.zeros(len(assets)) if held is None else np.abs(target - held) / capital
+        path = _drifted(
+            target / capital, values[start:stop], model.compound, table.index[start:stop]
+        )
         gains, fee = (path[:-1] * values[start:stop]).sum(axis=1), float(rates @ trades)
         net = gains.copy()
         net[0] -= fee * (1 + gains[0] * model.compound)
@@ -152,7 +157,7 @@ def backtest(
         periods.append(np.column_stack([net, -gains, forecasts]))
         records.append((trades.sum(), fee, forecasts[0, 1], is_solved))
         chosen.append(target)
-        held = path[-1]
+        held = path[-1] * capital
     by_period = pd.DataFrame(
         np.concatenate(periods), table.index[starts[0] :], ["return", "loss", "var", "cvar"]
     )
@@ -202,6 +207,12 @@ def rebalancing_rows(history: Scenarios, window: int, rebalance: str | int) -> I
     return window + np.flatnonzero(~periods.duplicated())
 
 
+def _capital(problem: Problem, fixed: Floats | None) -> float:
+    """What the weights are shares of: one, unless their sum is too large to be leverage."""
+    total = problem.budget or 1.0 if fixed is None else float(fixed.sum())
+    return total if total > _MOST_LEVERAGE else 1.0
+
+
 def _from_here(problem: Problem, held: Floats | None) -> Problem:
     if held is not None:
         return replace(problem, current=held)
@@ -231,7 +242,9 @@ def _drifted(weights: Floats, returns: Floats, compound: bool, dates: pd.Index) 
 
 def _forecasts(scenarios: Scenarios, weights: Floats, beta: float) -> Floats:
     tails = (
-        tail_of(scenarios.store.losses(each), scenarios.probabilities, beta) for each in weights
+        tail_of(losses, scenarios.probabilities, beta)
+        for part in slices(len(weights), len(scenarios), _MOST_LOSSES)
+        for losses in scenarios.store.losses_of_each(weights[part])
     )
     return np.array([(tail.var, tail.cvar) for tail in tails])
 

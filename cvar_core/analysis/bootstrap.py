@@ -12,7 +12,7 @@ from cvar_core.analysis.portfolio import Portfolio, portfolio_of
 from cvar_core.analysis.solving import solve_rules
 from cvar_core.arrays import Floats, Indices
 from cvar_core.errors import DataError, InfeasibleError, ProblemError, SolverError, UnboundedError
-from cvar_core.model.builder import Expression, FormBuilder
+from cvar_core.model.builder import FormBuilder, distance_from
 from cvar_core.model.market import Market
 from cvar_core.model.objectives import MinCVaR
 from cvar_core.model.position import Position
@@ -196,9 +196,7 @@ def within_limits(problem: Problem, market: Market, weights: Floats) -> Portfoli
     """The weights if they keep every limit, and else those nearest to them that do."""
     position, rules, notes = Position(market, weights), rules_of(problem, market), []
     if broken := [rule.setting.name for rule in rules if not rule.holds(position)]:
-        builder = FormBuilder(market)
-        distance = builder.magnitudes(Expression(np.eye(weights.size), -weights)).weighted_sum()
-        position = solve_rules(builder, rules, distance).position
+        position = solve_rules(FormBuilder(market), rules, distance_from(weights)).position
         if not all(rule.holds(position) for rule in rules):
             raise SolverError("The average could not be brought within the limits. Loosen them.")
         notes.append(

@@ -1,16 +1,13 @@
 """From a solver's answer to a portfolio: every limit rechecked, the gap proven, limits priced."""
 
-import math
 from dataclasses import replace
 
-import numpy as np
-
 from cvar_core.analysis.portfolio import Portfolio, portfolio_of
+from cvar_core.analysis.prices import bindings
 from cvar_core.analysis.solving import Answer
 from cvar_core.errors import SolverError
-from cvar_core.model.binding import Binding
 from cvar_core.model.problem import Problem
-from cvar_core.model.rules import Rule, Weights
+from cvar_core.model.rules import Rule
 from cvar_core.solvers.methods import Method
 from cvar_core.text import percent
 
@@ -20,14 +17,17 @@ SLACK_RETURN_NOTE = (
 )
 
 
-def checked_portfolio(problem: Problem, answer: Answer, method: Method, began: float) -> Portfolio:
+def checked_portfolio(
+    problem: Problem, answer: Answer, method: Method, began: float, in_depth: bool = False
+) -> Portfolio:
+    """`in_depth` spends more solves on the prices of limits at a kink."""
     position, notes, binding = answer.position, [], []
     for rule in answer.rows:
         excess = rule.excess(position)
         if not excess <= 1:
             notes.append(_tolerated(rule, answer, method))
         if excess >= -1:
-            binding.append(Binding(rule.setting, _price(problem, answer, rule), problem.objective))
+            binding.append(rule)
         elif rule.setting.path == ("min_return",):
             notes.append(SLACK_RETURN_NOTE)
     gap = _gap(problem, answer)
@@ -46,7 +46,7 @@ def checked_portfolio(problem: Problem, answer: Answer, method: Method, began: f
         method=method.used,
         history=tuple(each._replace(clock=each.clock - began) for each in answer.solution.history),
         iterations=answer.solution.iterations,
-        binding=tuple(binding),
+        binding=bindings(problem.objective, answer, binding, in_depth),
         notes=(*notes, *portfolio.notes),
     )
 
@@ -54,7 +54,7 @@ def checked_portfolio(problem: Problem, answer: Answer, method: Method, began: f
 def _tolerated(rule: Rule, answer: Answer, method: Method) -> str:
     """A note on a cap that is over by no more than the caller allowed. Anything else is refused."""
     setting = rule.setting
-    over = float(np.max(rule.quantity.measure(answer.position))) - setting.value
+    over = rule.range(answer.position)[1] - setting.value
     if setting.unit != "loss" or not over <= 1.01 * method.tolerance * abs(setting.value):
         if method.used == "cutting_plane" and not answer.solution.is_finished:
             raise SolverError(f"The cutting planes did not reach the {setting.name}. Use 'auto'.")
@@ -79,22 +79,3 @@ def _gap(problem: Problem, answer: Answer) -> float | None:
     value = problem.objective.measure(answer.position)
     # The absolute value: a bound above the true value would be no proof either.
     return abs(value - bound) / max(abs(value), problem.objective.negligible(answer.position))
-
-
-def _price(problem: Problem, answer: Answer, rule: Rule) -> float | None:
-    solution, rows, position = answer.solution, answer.rows[rule], answer.position
-    if rows is not None:
-        price = float(solution.row_prices[rows].sum())
-    elif isinstance(rule.quantity, Weights):
-        prices = solution.bound_prices[rule.quantity.assets]
-        side = np.maximum if rule.setting.side == "lower" else np.minimum
-        price = float(side(prices, 0).sum())
-    else:
-        return None
-    if math.isnan(price):
-        return None
-    is_risk = rule.setting.unit in ("return", "loss")
-    reach = position.typical_loss if is_risk else position.size
-    if abs(price) * reach <= 1e-6 * problem.objective.negligible(position):
-        return 0.0
-    return price * problem.objective.slope(position)

@@ -1,44 +1,49 @@
-"""Why no portfolio is feasible: the fewest limits at fault, and how far each must move."""
+"""Why no portfolio is feasible: the fewest limits at fault, and how far each must move.
 
-import math
-from bisect import bisect_left
-from dataclasses import replace
+The least violation names rules that clash. Each is then moved, with all the others in place. If
+that ends the clash, the one solve has both found a remedy and shown the rule to be at fault. If
+not, the rule is dropped if the rest still clash.
+"""
+
+from collections.abc import Callable
 from itertools import combinations, islice
 
-import numpy as np
-
-from cvar_core.analysis.solving import solve_rules
-from cvar_core.errors import InfeasibleError, SolverError
-from cvar_core.model.builder import NOTHING, FormBuilder
+from cvar_core.analysis.probing import Prober, Reach
+from cvar_core.arrays import Floats
+from cvar_core.errors import CVaRError, InfeasibleError, SolverError
 from cvar_core.model.clash import BoundsTotal, Clash, Remedy
 from cvar_core.model.market import Market
 from cvar_core.model.problem import Problem, rules_of, units_of, with_value
 from cvar_core.model.rules import AssetCount, Rule, Weights
 from cvar_core.text import significant
 
-# Past these the set is still irreducible, but a smaller one elsewhere may have been missed.
-_MOST_SUBSETS = 50_000
-_MOST_SOLVES = 300
+# Solves a problem from these weights, or raises.
+Trial = Callable[[Problem, Floats], object]
+
+_MOST_SUBSETS = 5000
 _MOST_REMEDIES = 24
+_DIGITS = 6
+# A remedy that leaves too little room to solve in is moved on by these shares of itself.
+_ROOM = (0.0, 1e-5, 1e-4, 1e-3)
+# Limits that a solver called infeasible, and that can be met only this narrowly, are a clash.
+_NARROW = 1e-7
 
 
-def explain_infeasible(problem: Problem, market: Market) -> InfeasibleError | SolverError:
+def explain_infeasible(
+    problem: Problem, market: Market, trial: Trial
+) -> InfeasibleError | SolverError:
     """The error to raise after a solver called the problem infeasible."""
     rules = rules_of(problem, market)
-    search = _Search(market, rules)
-    if search.is_feasible(rules):
+    diagnosis = _Diagnosis(problem, market, rules, trial)
+    at_fault, total = _bounds_against_budget(rules, len(market.scenarios.assets))
+    at_fault = at_fault or diagnosis.at_fault()
+    remedies = diagnosis.remedies(at_fault)
+    if not at_fault:
         return SolverError(
             "The solver called the limits infeasible, but they can be met, if only just. "
             "Loosen the tightest limit a little."
         )
-    at_fault, total = _bounds_against_budget(rules, len(market.scenarios.assets))
-    at_fault = at_fault or search.smallest(search.irreducible())
-    remedies = (_remedy(problem, market, rule, rules, at_fault) for rule in at_fault)
-    clash = Clash(
-        tuple(rule.setting for rule in at_fault),
-        tuple(filter(None, islice(remedies, _MOST_REMEDIES))),
-        total,
-    )
+    clash = Clash(tuple(rule.setting for rule in at_fault), remedies, total)
     error = InfeasibleError(clash.describe(units_of(problem, market)))
     error.clash = clash
     return error
@@ -64,111 +69,109 @@ def _bounds_against_budget(
     return [], None
 
 
-class _Search:
-    """Tests sets of rules, remembering all that each portfolio found on the way satisfies."""
+def _is_own_bound(rule: Rule) -> bool:
+    return rule.setting.is_own_bound
 
-    def __init__(self, market: Market, rules: list[Rule]) -> None:
-        self._market = market
-        self._rules = rules
-        self._satisfied: list[set[Rule]] = []
-        self._solves = 0
 
-    def is_feasible(self, rules: list[Rule]) -> bool:
-        if any(satisfied.issuperset(rules) for satisfied in self._satisfied):
-            return True
-        self._solves += 1
-        try:
-            position = solve_rules(FormBuilder(self._market), rules, NOTHING).position
-        except InfeasibleError:
-            return False
-        inside = (rule for rule in self._rules if rule.excess(position) <= 1e-4)
-        self._satisfied.append({*rules, *inside})
-        return True
+def _without(rules: list[Rule], *dropped: Rule) -> list[Rule]:
+    gone = set(dropped)
+    return [rule for rule in rules if rule not in gone]
 
-    def irreducible(self) -> list[Rule]:
-        """Drop rules, in large batches first, for as long as the rest still clash."""
-        kept = self._rules
-        for batch in [2**power for power in range(len(kept).bit_length() - 3, 0, -1)] + [1]:
-            place = 0
-            while place < len(kept):
-                rest = kept[:place] + kept[place + batch :]
-                if self.is_feasible(rest):
-                    place += batch
-                else:
-                    kept = rest
-        return kept
 
-    def smallest(self, known: list[Rule]) -> list[Rule]:
+class _Diagnosis:
+    def __init__(self, problem: Problem, market: Market, rules: list[Rule], trial: Trial) -> None:
+        self._problem, self._rules, self._trial = problem, rules, trial
+        self._prober = Prober(market, rules)
+        self._reaches: dict[Rule, Reach | None] = {}
+
+    def at_fault(self) -> list[Rule]:
+        """Rules that clash. No fewer of them do, unless there are too many own bounds to try."""
+        kept = self._any_clash()
+        for side in ("upper", "lower"):
+            family = [rule for rule in kept if _is_own_bound(rule) and rule.setting.side == side]
+            if len(family) > 1:
+                kept = self._prober.clash_among(_without(kept, *family)) or kept
+        for rule in sorted(kept, key=_is_own_bound):
+            if rule not in kept or (_is_own_bound(rule) and self._prober.is_spent):
+                continue
+            if _is_own_bound(rule) or not self._reach(rule):
+                kept = self._prober.clash_among(_without(kept, rule)) or kept
+        return self._smallest(kept)
+
+    def _any_clash(self) -> list[Rule]:
+        convex = [rule for rule in self._rules if not isinstance(rule.quantity, AssetCount)]
+        plain = [rule for rule in convex if not rule.needs_scenarios]
+        if len(plain) < len(convex) and (found := self._prober.clash_among(plain)):
+            return found
+        if len(convex) < len(self._rules):
+            return self._prober.clash_among(convex) or self._rules
+        return self._prober.clash_among(convex, _NARROW) or []
+
+    def _smallest(self, known: list[Rule]) -> list[Rule]:
+        """A rule that can end every clash by itself is in all of them, so only the rest vary."""
+        sure = [rule for rule in known if self._reaches.get(rule)]
         subsets = (
-            list(subset)
-            for size in range(1, len(known))
-            for subset in combinations(self._rules, size)
+            {*sure, *chosen}
+            for size in range(len(known) - len(sure))
+            for chosen in combinations(_without(self._rules, *sure), size)
         )
         for subset in islice(subsets, _MOST_SUBSETS):
-            if self._solves > _MOST_SOLVES:
+            if self._prober.is_spent:
                 break
-            if not self.is_feasible(subset):
-                return subset
+            if found := self._prober.clash_among([rule for rule in self._rules if rule in subset]):
+                return found
         return known
 
+    def _reach(self, rule: Rule) -> Reach | None:
+        if rule not in self._reaches:
+            self._reaches[rule] = self._prober.reach(rule, _without(self._rules, rule))
+        return self._reaches[rule]
 
-def _remedy(
-    problem: Problem, market: Market, rule: Rule, rules: list[Rule], at_fault: list[Rule]
-) -> Remedy | None:
-    # A floor may not pass the cap that it is paired with, or the result would be no Problem.
-    paired = [each for each in rules if each.setting.path[:-1] == rule.setting.path[:-1] != ()]
-    for others in (rules, list(dict.fromkeys(at_fault + paired))):
-        value = _nearest_value(market, rule, [other for other in others if other is not rule])
-        if value is not None:
-            changed = with_value(problem, rule.setting, value)
-            return Remedy(rule.setting, value, changed, is_enough=others is rules)
-    return None
+    def remedies(self, at_fault: list[Rule]) -> tuple[Remedy, ...]:
+        """Those that are enough. Failing that, or if there is time, those that end this clash."""
+        found: dict[Rule, Remedy] = {}
+        chosen = sorted(at_fault, key=_is_own_bound)[:_MOST_REMEDIES]
+        for rule in chosen:
+            is_optional = found and _is_own_bound(rule) and self._prober.is_spent
+            if not is_optional and (reach := self._reach(rule)):
+                found[rule] = self._tried(rule, reach)
+        for rule in _without(chosen, *found):
+            if found and (self._prober.is_spent or _is_own_bound(rule)):
+                break
+            # A floor may not pass the cap that it is paired with, or it would be no Problem.
+            path = rule.setting.path[:-1]
+            paired = [each for each in self._rules if each.setting.path[:-1] == path != ()]
+            others = _without(list(dict.fromkeys(at_fault + paired)), rule)
+            if len(others) + 1 < len(self._rules) and (reach := self._prober.reach(rule, others)):
+                found[rule] = self._remedy(rule, _rounded(rule, reach.value, 0.0), False)
+        return tuple(found[rule] for rule in at_fault if rule in found)
 
+    def _tried(self, rule: Rule, reach: Reach) -> Remedy:
+        for room in _ROOM:
+            remedy = self._remedy(rule, _rounded(rule, reach.value, room), True)
+            try:
+                self._trial(remedy.problem, reach.weights)
+            except CVaRError as error:
+                # With a message, it is the objective that has no answer, and room will not help.
+                if error.args and not isinstance(error, SolverError):
+                    break
+            else:
+                return remedy
+        return self._remedy(rule, _rounded(rule, reach.value, 0.0), False)
 
-def _nearest_value(market: Market, rule: Rule, others: list[Rule]) -> float | None:
-    """The least change to one rule that lets it hold with the others, if any does."""
-    setting = rule.setting
-    has_count = any(isinstance(each.quantity, AssetCount) for each in others)
-    if isinstance(rule.quantity, AssetCount):
-        return _nearest_step(market, rule, others, 1, len(market.scenarios.assets))
-    if has_count and isinstance(rule.quantity, Weights):
-        # Only fixed bounds let the search over assets prune, so the bound is moved from outside.
-        sizes = [abs(each.setting.value) for each in others if each.setting.unit == "weight"]
-        step = 10.0 ** (math.floor(math.log10(max([*sizes, abs(setting.value)]) or 1)) - 5)
-        return _nearest_step(
-            market, rule, others, step if setting.side == "upper" else -step, 2**24
-        )
-    unit = market.typical_entry if setting.unit in ("return", "loss") else 1.0
-    moves = []
-    for sign in {"upper": [1], "lower": [-1], "equal": [1, -1]}[setting.side]:
-        builder = FormBuilder(market)
-        distance, column = builder.variables(1), builder.lower.size - 1
-        rule.write(builder, slack=distance * (sign * unit))
-        try:
-            values = solve_rules(builder, others, distance).solution.values
-        except InfeasibleError:
-            continue
-        moves.append(sign * unit * float(values[column]))
-    if not moves:
-        return None
-    move = min(moves, key=abs)
-    value = setting.value + move
-    if np.isclose(move, -setting.value, rtol=1e-12, atol=0):
-        return 0.0
-    return significant(value, 6, "up" if move > 0 else "down")
+    def _remedy(self, rule: Rule, value: float, is_enough: bool) -> Remedy:
+        changed = with_value(self._problem, rule.setting, value)
+        return Remedy(rule.setting, value, changed, is_enough)
 
 
-def _nearest_step(
-    market: Market, rule: Rule, others: list[Rule], step: float, most: int
-) -> float | None:
-    """By bisection, the nearest multiple of `step` at which the rule holds with the others."""
-    first = math.floor(rule.setting.value / step)
-
-    def value_at(steps: int) -> float:
-        return significant((first + steps) * step, 12)
-
-    def holds(steps: int) -> bool:
-        moved = replace(rule, setting=replace(rule.setting, value=value_at(steps)))
-        return _Search(market, []).is_feasible([moved, *others])
-
-    return value_at(bisect_left(range(most), True, 1, key=holds)) if holds(most) else None
+def _rounded(rule: Rule, value: float, room: float) -> float:
+    """Away from the present value, and never onto it."""
+    old, side = rule.setting.value, rule.setting.side
+    is_rising = value > old if side == "equal" else side == "upper"
+    sign = 1 if is_rising else -1
+    if abs(value) <= 1e-12 * abs(old):
+        value = 0.0
+    value += sign * room * (abs(value) or abs(old))
+    if sign * (value - old) <= 1e-10 * abs(old):
+        value = old + sign * 1e-10 * (abs(old) or 1.0)
+    return significant(value, _DIGITS, "up" if is_rising else "down")

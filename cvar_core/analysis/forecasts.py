@@ -16,6 +16,8 @@ from cvar_core.text import number, percent
 Outcome = Literal["passed", "failed", "too little data", "green", "yellow", "red"]
 SIGNIFICANCE = 0.05
 BASEL_PERIODS = 250
+_NAMES = ("Kupiec", "Christoffersen", "Basel traffic light", "Acerbi-Székely")
+_ROUNDING = 1e-9
 _FEWEST_BREACHES = 5
 _SIMULATIONS = 4000
 # The shape of the tail under the null: that of Student's t with five degrees of freedom.
@@ -49,13 +51,26 @@ class ForecastChecks:
 def check_forecasts(
     losses: ArrayLike, var: ArrayLike, cvar: ArrayLike, beta: float
 ) -> ForecastChecks:
-    """`var` and `cvar` have the forecast for each period's loss, in the same order."""
+    """`var` and `cvar` have the forecast for each period's loss, in the same order.
+
+    A period whose loss was forecast as certain and came true, as for cash, tests nothing and is
+    left out.
+    """
     loss, var, cvar = (
         finite_vector(*each) for each in ((losses, "losses"), (var, "VaRs"), (cvar, "CVaRs"))
     )
     if not loss.size == var.size == cvar.size:
         raise DataError("Give one VaR and one CVaR for each loss.")
-    share, breached = 1 - checked_beta(beta), is_breach(loss, var)
+    share = 1 - checked_beta(beta)
+    at_risk = np.maximum(np.abs(loss - var), np.abs(cvar - var)) > _ROUNDING * np.abs(var)
+    if not at_risk.any():
+        sentence = "There is nothing to test: the portfolio took no risk."
+        verdicts = (
+            Verdict(name, math.nan, math.nan, "too little data", sentence) for name in _NAMES
+        )
+        return ForecastChecks(0, 0.0, *verdicts)
+    loss, var, cvar = loss[at_risk], var[at_risk], cvar[at_risk]
+    breached = is_breach(loss, var)
     return ForecastChecks(
         int(breached.sum()),
         share * loss.size,
@@ -67,7 +82,7 @@ def check_forecasts(
 
 
 def is_breach(losses: Floats, var: Floats) -> Mask:
-    return np.asarray(losses > var + 1e-9 * np.abs(var))
+    return np.asarray(losses > var + _ROUNDING * np.abs(var))
 
 
 def _log_likelihood(hits: float, misses: float, chance: float | None = None) -> float:

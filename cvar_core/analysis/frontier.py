@@ -22,11 +22,19 @@ from cvar_core.model.problem import Problem, checked_problem, market_of, rules_o
 from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
 from cvar_core.solvers.methods import Method
+from cvar_core.stopping import one_solve
 from cvar_core.values import checked_count, optional_number
 
 Risk = Literal["cvar", "variance"]
 _OBJECTIVES: dict[str, Objective] = {"cvar": MinCVaR(), "variance": MinVariance()}
 FIGURES = ("expected_return", "var", "cvar", "volatility")
+AtReturn = Callable[[float, Floats], Portfolio]
+_FIGURE_OF = {"cvar": "cvar", "variance": "volatility"}
+# A range of returns this small, beside one asset's typical return, is a single point.
+_NO_SPAN = 1e-10
+# As shares of the range of returns, and of the risk.
+_SMALL_STEP, _SAME_RISK = 1e-5, 1e-9
+_MOST_NEWTON_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,30 +95,62 @@ def efficient_frontier(
     solver = Method(method)
     safest = solve(problem, market, solver)
     highest = _top_return(problem, market, optional_number(max_return, "max_return"))
-    if highest - safest.expected_return <= 1e-10 * market.typical_entry:
+    span = highest - safest.expected_return
+    if span <= _NO_SPAN * market.typical_entry:
+        return Frontier((safest,))
+    at_return = _solver_by_return(problem, market, solver, span)
+    safest = _efficient_among_safest(safest, highest, at_return, _FIGURE_OF[risk])
+    if highest - safest.expected_return <= _SMALL_STEP * span:
         return Frontier((safest,))
     found = [safest]
     path = [safest.weights.to_numpy()] * 2
-    at_return = _solver_by_return(problem, market, solver, highest - safest.expected_return)
     for target in np.linspace(safest.expected_return, highest, points)[1:].tolist():
         progress(len(found) / points)
         # Weights move in nearly straight lines along a frontier.
         start = 2 * path[-1] - path[-2]
-        point = at_return(target, start)
-        if SLACK_RETURN_NOTE in point.notes:
-            point = replace(point, notes=tuple(n for n in point.notes if n != SLACK_RETURN_NOTE))
-        found.append(point)
-        path.append(point.weights.to_numpy())
+        found.append(at_return(target, start))
+        path.append(found[-1].weights.to_numpy())
     return Frontier(tuple(found))
 
 
-def _solver_by_return(
-    problem: Problem, market: Market, method: Method, span: float
-) -> Callable[[float, Floats], Portfolio]:
+def _efficient_among_safest(
+    safest: Portfolio, highest: float, at_return: AtReturn, figure: str
+) -> Portfolio:
+    """Of the portfolios that tie for the least risk, as cash and bills do, the one that earns most.
+
+    Risk is convex in the return asked for. So if it does not rise at once, Newton's method from the
+    right finds where it begins to.
+    """
+    least, span = getattr(safest, figure), highest - safest.expected_return
+    weights = safest.weights.to_numpy()
+    best = at_return(safest.expected_return + _SMALL_STEP * span, weights)
+    if _slope(best):
+        return safest
+    target = highest - _SMALL_STEP * span
+    point = top = at_return(highest, weights)
+    noise = _SAME_RISK * max(abs(least), abs(getattr(top, figure)))
+    for _ in range(_MOST_NEWTON_STEPS):
+        if getattr(point, figure) <= least + noise:
+            return point
+        point = at_return(target, point.weights.to_numpy())
+        # A slope that is not known leaves bisection.
+        slope, known = _slope(point), best.expected_return
+        newton = target - (getattr(point, figure) - least) / slope if slope else -np.inf
+        target = newton if newton > known else (known + target) / 2
+    return best if getattr(best, figure) <= least + noise else safest
+
+
+def _slope(point: Portfolio) -> float | None:
+    """Of the risk, in the return that was asked for."""
+    prices = (each.price for each in point.binding if each.setting.path == ("min_return",))
+    return next(prices, 0.0)
+
+
+def _solver_by_return(problem: Problem, market: Market, method: Method, span: float) -> AtReturn:
     builder, rules = FormBuilder(market), rules_of(replace(problem, min_return=0.0), market)
     sweep = Sweep(builder, rules, problem.objective.express(builder))
 
-    def at_return(target: float, start: Floats) -> Portfolio:
+    def solved(target: float, start: Floats) -> Portfolio:
         began = time.perf_counter()
         # At the top only one portfolio may be left, and rounding can put it just out of reach.
         for step_back in (0.0, 1e-9, 1e-7):
@@ -119,13 +159,20 @@ def _solver_by_return(
                 return checked_portfolio(problem, answer, method, began)
         return solve(replace(problem, min_return=target - 1e-5 * span), market, method, start)
 
+    def at_return(target: float, start: Floats) -> Portfolio:
+        with one_solve():
+            point = solved(target, start)
+        if SLACK_RETURN_NOTE in point.notes:
+            return replace(point, notes=tuple(n for n in point.notes if n != SLACK_RETURN_NOTE))
+        return point
+
     return at_return
 
 
 def highest_return(problem: Problem, market: Market) -> float:
     """The highest expected return that the limits allow; infinite if they set no end."""
     try:
-        return solve(replace(problem, objective=MaxReturn()), market).expected_return
+        return solve(replace(problem, objective=MaxReturn()), market, explain=False).expected_return
     except UnboundedError:
         return np.inf
 

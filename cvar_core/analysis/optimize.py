@@ -1,6 +1,7 @@
 """Solve a problem, and check the answer before anyone sees it."""
 
 import time
+from dataclasses import replace
 from functools import partial
 
 from cvar_core.analysis.checking import checked_portfolio
@@ -12,11 +13,13 @@ from cvar_core.arrays import Floats
 from cvar_core.errors import InfeasibleError, ProblemError, UnboundedError
 from cvar_core.model.builder import FormBuilder
 from cvar_core.model.form import Solver
+from cvar_core.model.limits import MaxAssets
 from cvar_core.model.market import Market
-from cvar_core.model.objectives import MaxRatio, MinVaR, RiskParity
+from cvar_core.model.objectives import MaxRatio, MinCVaR, MinVaR, RiskParity
 from cvar_core.model.problem import Problem, checked_problem, market_of, rules_of
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
 from cvar_core.solvers.methods import Method
+from cvar_core.stopping import one_solve
 
 
 def optimize(
@@ -56,26 +59,36 @@ def solve(
 ) -> Portfolio:
     """`optimize` for callers that solve many related problems.
 
-    `start` is a nearby answer's weights. Without `explain`, `InfeasibleError` is raised bare.
+    `start` is a nearby answer's weights. Without `explain`, `InfeasibleError` is raised bare, and
+    a limit at a kink has no price.
     """
     method, began = method or Method(), time.perf_counter()
-    if isinstance(problem.objective, RiskParity):
-        return risk_parity(problem, market, method.name)
-    try:
-        answer = _answer(problem, market, method, start)
-    except InfeasibleError as error:
-        if error.args or not explain:
-            raise
-        raise explain_infeasible(problem, market) from None
-    except UnboundedError as error:
-        if error.args:
-            raise
-        raise UnboundedError(
-            f"The problem is unbounded: the {problem.objective.name} does not exist, because "
-            "some mix of positions keeps improving it however large it grows. "
-            "Put bounds on the weights, or cap the leverage."
-        ) from None
-    return checked_portfolio(problem, answer, method, began)
+    with one_solve():
+        if isinstance(problem.objective, RiskParity):
+            return risk_parity(problem, market, method)
+        try:
+            answer = _answer(problem, market, method, start)
+        except InfeasibleError as error:
+            if error.args or not explain:
+                raise
+            raise explain_infeasible(problem, market, partial(_try, market)) from None
+        except UnboundedError as error:
+            if error.args:
+                raise
+            raise UnboundedError(
+                f"The problem is unbounded: the {problem.objective.name} does not exist, because "
+                "some mix of positions keeps improving it however large it grows. "
+                "Put bounds on the weights, or cap the leverage."
+            ) from None
+        return checked_portfolio(problem, answer, method, began, explain)
+
+
+def _try(market: Market, problem: Problem, start: Floats) -> None:
+    """Solve a remedy's problem. A search is not run again, as it has found `start` already."""
+    if isinstance(problem.objective, MinVaR):
+        problem = replace(problem, objective=MinCVaR())
+    if not any(isinstance(limit, MaxAssets) for limit in problem.limits):
+        solve(problem, market, Method("working_set"), start, explain=False)
 
 
 def _answer(problem: Problem, market: Market, method: Method, start: Floats | None) -> Answer:

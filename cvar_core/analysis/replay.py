@@ -83,5 +83,9 @@ def replay(
     gains = pd.Series(totals.to_numpy() @ held, table.index, name="gain")
     before = np.append(0.0, gains.to_numpy()[:-1])
     capital = (abs(held.sum()) if held.sum() > 1e-9 else 1.0) + before
-    steps = (gains - before) / (np.maximum(capital, 1e-12) if compound else 1)
+    steps = np.asarray(gains - before)
+    if compound:
+        # Once everything is lost there is nothing for a later loss to be a share of.
+        is_solvent = np.logical_and.accumulate(capital > 0)
+        steps = steps[is_solvent] / capital[is_solvent]
     return Replay(gains, -float(steps.min()))

@@ -3,21 +3,33 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from cvar_core.arrays import Floats
 from cvar_core.model.builder import Expression, FormBuilder
-from cvar_core.model.form import Solution, Solver
+from cvar_core.model.form import LinearForm, Solution, Solver
 from cvar_core.model.position import Position
-from cvar_core.model.rules import Rule
+from cvar_core.model.rules import Rule, Weights
 from cvar_core.solvers.methods import Method
 
 
 @dataclass(frozen=True)
 class Answer:
-    """A solution, its weights as a position, and the rows of the form that each rule became."""
+    """A form's solution, its weights as a position, and the rows that each rule became."""
 
+    form: LinearForm
     solution: Solution
     position: Position
     rows: dict[Rule, slice | None]
+
+    def dual_value(self, rule: Rule) -> float:
+        """The change in what is minimised per unit rise of the rule. NaN if it has none."""
+        if (rows := self.rows[rule]) is not None:
+            return float(self.solution.row_prices[rows].sum())
+        if not isinstance(rule.quantity, Weights):
+            return np.nan
+        side = np.maximum if rule.setting.side == "lower" else np.minimum
+        return float(side(self.solution.bound_prices[rule.quantity.assets], 0).sum())
 
 
 def solve_rules(
@@ -29,8 +41,10 @@ def solve_rules(
 ) -> Answer:
     """Write the rules into the builder and minimise the objective."""
     rows = {rule: rule.write(builder) for rule in rules}
-    solution = (solver or Method())(builder.form(objective), start)
-    return Answer(solution, Position(builder.market, solution.values[: builder.asset_count]), rows)
+    form = builder.form(objective)
+    solution = (solver or Method())(form, start)
+    position = Position(builder.market, solution.values[: builder.asset_count])
+    return Answer(form, solution, position, rows)
 
 
 class Sweep:
@@ -45,7 +59,8 @@ class Sweep:
         (rule, row), *others = self._rows.items()
         lower = self._form.row_lower.copy()
         lower[row] += value - rule.setting.value
-        solution = solver(replace(self._form, row_lower=lower), start)
+        form = replace(self._form, row_lower=lower)
+        solution = solver(form, start)
         moved = Rule(replace(rule.setting, value=value), rule.quantity)
         position = Position(self._market, solution.values[: self._form.asset_count])
-        return Answer(solution, position, dict([(moved, row), *others]))
+        return Answer(form, solution, position, dict([(moved, row), *others]))

@@ -16,6 +16,7 @@ from cvar_core.model.position import Position
 from cvar_core.model.problem import Problem, rules_of, units_of
 from cvar_core.model.rules import Rule
 from cvar_core.solvers.methods import Method
+from cvar_core.solvers.risk_parity import solve_parity
 from cvar_core.text import list_names
 
 
@@ -74,27 +75,30 @@ def _largest_multiple(answer: Answer, rules: list[Rule]) -> Answer:
     return replace(answer, position=whole) if all(r.holds(whole) for r in rules) else answer
 
 
-def risk_parity(problem: Problem, market: Market, method: str) -> Portfolio:
-    from cvar_core.solvers.risk_parity import solve_parity
-
+def risk_parity(problem: Problem, market: Market, method: Method) -> Portfolio:
     name = "Equal CVaR contributions"
-    if method not in ("auto", "lp"):
-        raise ProblemError(f"Method '{method}' cannot take equal CVaR contributions. Use 'auto'.")
+    if method.name not in ("auto", "working_set", "lp"):
+        raise ProblemError(
+            f"Method '{method.name}' cannot take equal CVaR contributions. Use 'auto'."
+        )
     if problem.costs:
         raise ProblemError(f"{name} cannot be combined with trading costs. Remove the costs.")
     if problem.budget is None or problem.budget <= 0:
         raise ProblemError(f"{name} are for long portfolios, and need a budget above zero.")
     long_only = Problem(objective=MinCVaR(), beta=problem.beta)
     safest = _solve_plainly(long_only, market, rules_of(long_only, market))
-    if safest.tail(market.beta).cvar <= 1e-7 * safest.typical_loss:
+    least = safest.tail(market.beta).cvar
+    if least <= 1e-7 * safest.typical_loss:
         holdings = list_names(list(market.scenarios.assets[safest.weights > 0]))
         raise ProblemError(
             f"{name} do not exist here, because holding {holdings} loses nothing in the tail. "
             "Leave out riskless assets, or raise β."
         )
-    parity = solve_parity(market.scenarios, market.beta)
+    parity = solve_parity(method, market.scenarios, market.beta, least)
     if not parity.gap <= LARGEST_GAP:
-        raise unproven(f"is only proven to within {parity.gap:.1e} of equal contributions", "lp")
+        raise unproven(
+            f"is only proven to within {parity.gap:.1e} of equal contributions", method.used
+        )
     position = Position(market, parity.weights * problem.budget)
     broken = [rule.setting.name for rule in rules_of(problem, market) if not rule.holds(position)]
     if broken:
@@ -103,4 +107,4 @@ def risk_parity(problem: Problem, market: Market, method: str) -> Portfolio:
             "them, and it does not keep to that. Loosen the limit, or choose another objective."
         )
     portfolio = portfolio_of(position, problem.limits, parity.tail)
-    return replace(portfolio, gap=parity.gap, method="lp", iterations=parity.rounds)
+    return replace(portfolio, gap=parity.gap, method=method.used, iterations=parity.iterations)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cvar_core.arrays import Floats
-from cvar_core.model.form import Benchmark, Divisor, LinearForm, Selection, TailTerm
+from cvar_core.model.form import Benchmark, Divisor, LinearForm, Selection, SizeTerm, TailTerm
 from cvar_core.model.market import Market
 
 
@@ -19,7 +19,7 @@ def _widened(matrix: Floats, width: int) -> Floats:
 
 @dataclass(frozen=True)
 class Expression:
-    """Rows of `matrix z + constant`. A single row may add tail terms.
+    """Rows of `matrix z + constant`. A single row may add tail terms and size terms.
 
     The matrix may be narrower than the final form: variables added later count as zero.
     An objective may also add the variance, or be divided by another row.
@@ -28,6 +28,7 @@ class Expression:
     matrix: Floats
     constant: Floats | float = 0.0
     tails: tuple[TailTerm, ...] = ()
+    sizes: tuple[SizeTerm, ...] = ()
     variance: bool = False
     divisor: "Expression | None" = None
 
@@ -37,24 +38,28 @@ class Expression:
             _widened(self.matrix, width) + _widened(other.matrix, width),
             self.constant + other.constant,
             self.tails + other.tails,
+            self.sizes + other.sizes,
         )
 
     def __mul__(self, factor: float) -> "Expression":
         tails = tuple(replace(term, weight=term.weight * factor) for term in self.tails)
-        return Expression(self.matrix * factor, self.constant * factor, tails if factor else ())
+        sizes = tuple(replace(term, rates=term.rates * factor) for term in self.sizes)
+        terms = (tails, sizes) if factor else ((), ())
+        return Expression(self.matrix * factor, self.constant * factor, *terms)
 
     def stacked(self, other: "Expression") -> "Expression":
         """These rows, then the other's. Both have the same width."""
         constants = [np.zeros(len(each.matrix)) + each.constant for each in (self, other)]
         return Expression(np.vstack([self.matrix, other.matrix]), np.concatenate(constants))
 
-    def weighted_sum(self, weights: Floats | float = 1.0) -> "Expression":
-        """The rows added up into one."""
-        factors = np.broadcast_to(weights, len(self.matrix))
-        return Expression((factors @ self.matrix)[None], float((factors * self.constant).sum()))
-
 
 NOTHING = Expression(np.zeros((1, 0)))
+
+
+def distance_from(origin: Floats, rates: Floats | None = None) -> Expression:
+    """The sum of each weight's distance from `origin`, times its rate."""
+    term = SizeTerm(origin, np.ones(origin.size) if rates is None else rates)
+    return replace(NOTHING, sizes=(term,))
 
 
 class FormBuilder:
@@ -69,6 +74,7 @@ class FormBuilder:
         self._row_lower: list[Floats] = []
         self._row_upper: list[Floats] = []
         self._tails: list[TailTerm] = []
+        self._sizes: list[SizeTerm] = []
         self._height = 0
         self._selection: Selection | None = None
 
@@ -88,36 +94,18 @@ class FormBuilder:
         self._row_lower.append(lower - constants)
         self._row_upper.append(upper - constants)
         self._tails += [replace(term, row=first) for term in expression.tails]
+        self._sizes += [replace(term, row=first) for term in expression.sizes]
         self._height += constants.size
         return slice(first, self._height)
-
-    def magnitudes(self, expression: Expression) -> Expression:
-        """New variables that are at least the absolute value of each row."""
-        sizes = self.variables(len(expression.matrix))
-        self.constrain(sizes + expression, lower=0)
-        self.constrain(sizes + expression * -1, lower=0)
-        return sizes
 
     def hold_at_most(self, count: int, seconds: float) -> None:
         if count < (self._selection.count if self._selection else self.asset_count):
             self._selection = Selection(count, seconds)
 
     @cached_property
-    def position_sizes(self) -> Expression:
-        return self.magnitudes(Expression(np.eye(self.asset_count)))
-
-    @cached_property
-    def trades(self) -> Expression:
-        return Expression(np.eye(self.asset_count), -self.market.current_weights())
-
-    @cached_property
-    def trade_sizes(self) -> Expression:
-        return self.magnitudes(self.trades)
-
-    @cached_property
     def trading_cost(self) -> Expression:
         rates = self.market.cost_rates
-        return NOTHING if rates is None else self.trade_sizes.weighted_sum(rates)
+        return NOTHING if rates is None else distance_from(self.market.current_weights(), rates)
 
     @cached_property
     def net_return(self) -> Expression:
@@ -144,7 +132,9 @@ class FormBuilder:
         divisor = None
         if objective.divisor is not None:
             row = _widened(objective.divisor.matrix, width)[0]
-            divisor = Divisor(row, float(np.sum(objective.divisor.constant)))
+            divisor = Divisor(
+                row, float(np.sum(objective.divisor.constant)), objective.divisor.sizes
+            )
         return LinearForm(
             scenarios=self.market.scenarios,
             cost=_widened(objective.matrix, width)[0],
@@ -154,6 +144,7 @@ class FormBuilder:
             row_lower=np.concatenate([np.empty(0), *self._row_lower]),
             row_upper=np.concatenate([np.empty(0), *self._row_upper]),
             tails=(*objective.tails, *self._tails),
+            sizes=(*objective.sizes, *self._sizes),
             variance=objective.variance,
             divisor=divisor,
             selection=self._selection,

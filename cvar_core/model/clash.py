@@ -6,13 +6,15 @@ from cvar_core.model.problem import Problem
 from cvar_core.model.setting import Setting, Units
 from cvar_core.text import counted, list_names
 
+_MOST_OWN_BOUNDS = 8
+
 
 @dataclass(frozen=True)
 class Remedy:
     """The nearest `value` of one setting that ends the clash.
 
     `problem` has that value in place. It can be solved if `is_enough`; if not, this clash is
-    gone but other limits still clash.
+    gone, but other limits still clash or the objective has no answer within them.
     """
 
     setting: Setting
@@ -40,7 +42,10 @@ class BoundsTotal:
 
 @dataclass(frozen=True)
 class Clash:
-    """`settings` cannot hold together, though any fewer of them can."""
+    """`settings` cannot hold together, though any fewer of them can.
+
+    Where the bounds of dozens of single assets are among them, not each has been tried.
+    """
 
     settings: tuple[Setting, ...]
     remedies: tuple[Remedy, ...]
@@ -56,14 +61,14 @@ class Clash:
         if self.bounds_total:
             return self._describe_total(self.bounds_total, units)
         if first.path == ("min_return",) and self.remedies and self.remedies[0].setting == first:
-            others = list_names([_with_value(each, units) for each in self.settings[1:]], 12)
+            others = _named(self.settings[1:], units)
             highest = self.remedies[0]
             reach = f" The highest that can be reached is {highest.written(units)}."
             return (
                 f"The minimum return of {units.write(first.value, 'return')} cannot be reached"
                 f"{f' with {others}' if others else ''}.{reach if highest.is_enough else ''}"
             )
-        named = list_names([_with_value(setting, units) for setting in self.settings], 12)
+        named = _named(self.settings, units)
         if len(self.settings) == 1:
             return f"No portfolio meets {named}."
         return f"These limits cannot all hold: {named}."
@@ -76,7 +81,11 @@ class Clash:
         changes = "; or ".join(remedy.describe(units) for remedy in best[:12])
         if self.bounds_total and self.settings[0].side == "upper":
             changes += "; or add assets"
-        more = "" if best[0].is_enough else " Other limits clash too, so more changes will follow."
+        more = (
+            ""
+            if best[0].is_enough
+            else " That is not enough by itself, so more changes will follow."
+        )
         return f"{self.cause(units)} To fix it, {changes}.{more}"
 
     def _describe_total(self, bounds: BoundsTotal, units: Units) -> str:
@@ -95,5 +104,13 @@ class Clash:
         )
 
 
-def _with_value(setting: Setting, units: Units) -> str:
-    return f"the {setting.name} at {units.write(setting.value, setting.unit)}"
+def _named(settings: tuple[Setting, ...], units: Units) -> str:
+    """Each with its value; but many bounds on single assets are only counted."""
+    own = [each for each in settings if each.is_own_bound]
+    shown = [each for each in settings if not each.is_own_bound or len(own) <= _MOST_OWN_BOUNDS]
+    names = [f"the {each.name} at {units.write(each.value, each.unit)}" for each in shown]
+    if len(own) > _MOST_OWN_BOUNDS:
+        for side, word in (("upper", "largest"), ("lower", "smallest")):
+            if count := sum(each.side == side for each in own):
+                names.append(f"the {word} weight{'s' * (count > 1)} of {counted(count, 'asset')}")
+    return list_names(names, 12)

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
-from cvar_core.arrays import Floats
+from cvar_core.arrays import Floats, Indices
 from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.scenario_set import Scenarios
 
@@ -37,11 +37,30 @@ class TailTerm:
 
 
 @dataclass(frozen=True)
+class SizeTerm:
+    """`rates . |x - origin|`, added to one row or, if `row` is None, the objective.
+
+    Leverage is such a term from zero. Turnover and costs are from today's weights.
+    """
+
+    origin: Floats
+    rates: Floats
+    row: int | None = None
+
+    def at(self, values: Floats) -> float:
+        return float(self.rates @ np.abs(values[: self.origin.size] - self.origin))
+
+
+Term = TypeVar("Term", TailTerm, SizeTerm)
+
+
+@dataclass(frozen=True)
 class Divisor:
-    """The objective is divided by `row . z + constant`, which must come out above zero."""
+    """The objective is divided by `row . z + sizes + constant`, which must come out above zero."""
 
     row: Floats
     constant: float
+    sizes: tuple[SizeTerm, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -56,12 +75,14 @@ class Selection:
 class LinearForm:
     """A problem in variables z, of which the first are the asset weights x.
 
-        minimise    cost . z  +  tail terms  (+ the variance of x, if `variance`)
-        subject to  row_lower <= matrix z + tail terms <= row_upper
+        minimise    cost . z + tail terms + size terms
+        subject to  row_lower <= matrix z + tail terms + size terms <= row_upper
                     lower <= z <= upper
 
-    Missing bounds are infinite. A row with tail terms has only an upper bound, so it is convex.
-    A `divisor` or a `selection` is reduced to such forms before a method sees it.
+    Missing bounds are infinite. A row with terms is bounded on one side only, so that it is convex.
+    With `variance` the objective gains the variance of x, and it loses `log_weight` times the
+    sum of log x. A `divisor` or a `selection` is reduced to such forms before a method sees it.
+    `is_elastic` marks one whose rows give way, so that there is no need to ask if it is feasible.
     """
 
     scenarios: Scenarios
@@ -72,9 +93,12 @@ class LinearForm:
     row_lower: Floats
     row_upper: Floats
     tails: tuple[TailTerm, ...] = ()
+    sizes: tuple[SizeTerm, ...] = ()
     variance: bool = False
+    log_weight: float = 0.0
     divisor: Divisor | None = None
     selection: Selection | None = None
+    is_elastic: bool = False
 
     @property
     def asset_count(self) -> int:
@@ -84,12 +108,56 @@ class LinearForm:
     def is_boxed(self) -> bool:
         return bool(np.isfinite(self.lower).all() and np.isfinite(self.upper).all())
 
+    @property
+    def is_curved(self) -> bool:
+        return self.variance or bool(self.log_weight)
+
+    @property
+    def has_objective(self) -> bool:
+        has_terms = any(term.row is None for term in self.tails) or any(
+            term.row is None and term.rates.any() for term in self.sizes
+        )
+        return bool(self.cost.any()) or has_terms or self.is_curved
+
+    def minimising(self, cost: Floats) -> "LinearForm":
+        """The same limits, with a linear objective."""
+        return replace(
+            self,
+            cost=cost,
+            tails=tuple(term for term in self.tails if term.row is not None),
+            sizes=tuple(term for term in self.sizes if term.row is not None),
+            variance=False,
+            log_weight=0.0,
+            divisor=None,
+        )
+
     def with_rows(self, rows: Floats, lower: Floats, upper: Floats) -> "LinearForm":
         return replace(
             self,
             matrix=np.vstack([self.matrix, rows]),
             row_lower=np.concatenate([self.row_lower, lower]),
             row_upper=np.concatenate([self.row_upper, upper]),
+        )
+
+    @property
+    def rows_with_terms(self) -> list[int]:
+        rows = [term.row for term in self.tails] + [term.row for term in self.sizes]
+        return sorted({row for row in rows if row is not None})
+
+    def with_rows_of(self, rows: Indices) -> "LinearForm":
+        """Only these rows, in this order. A row with terms must be among them."""
+        places = {row: place for place, row in reversed(list(enumerate(rows.tolist())))}
+
+        def moved(term: Term) -> Term:
+            return term if term.row is None else replace(term, row=places[term.row])
+
+        return replace(
+            self,
+            matrix=self.matrix[rows],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            tails=tuple(map(moved, self.tails)),
+            sizes=tuple(map(moved, self.sizes)),
         )
 
     def with_variable(self, lower: float, upper: float) -> "LinearForm":
@@ -102,10 +170,15 @@ class LinearForm:
             matrix=np.pad(self.matrix, ((0, 0), (0, 1))),
         )
 
+    def cost_at(self, values: Floats) -> float:
+        """The part of the objective that needs no scenarios."""
+        sizes = sum(term.at(values) for term in self.sizes if term.row is None)
+        return float(self.cost @ values) + sizes
+
     def objective_at(self, values: Floats) -> float:
-        """The objective without its divisor, computed exactly."""
+        """The objective without its divisor or logarithms, computed exactly."""
         scenarios, weights = self.scenarios, values[: self.asset_count]
-        total = float(self.cost @ values)
+        total = self.cost_at(values)
         if self.variance:
             total += float(weights @ scenarios.covariance @ weights)
         if terms := [term for term in self.tails if term.row is None]:
@@ -127,6 +200,7 @@ class LinearForm:
             upper=np.where(np.isfinite(self.upper), 0.0, 1.0),
             row_lower=np.where(np.isfinite(self.row_lower), 0.0, -np.inf),
             row_upper=np.where(np.isfinite(self.row_upper), 0.0, np.inf),
+            sizes=tuple(replace(term, origin=0 * term.origin) for term in self.sizes),
         )
 
 
@@ -156,6 +230,8 @@ class Solution:
         bound_prices: The same for each variable's binding bound.
         is_finished: False if the method stopped early, so that the bound may be far off.
         history: The method's progress after each iteration.
+        split: With logarithms: the scenarios of the tail, and the share of it that the proof
+            gives to each.
     """
 
     values: Floats
@@ -165,6 +241,7 @@ class Solution:
     iterations: int
     is_finished: bool = True
     history: tuple[Iterate, ...] = ()
+    split: tuple[Indices, Floats] | None = None
 
 
 # Takes a form, and the values or just the weights of a nearby answer if there is one.

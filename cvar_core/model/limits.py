@@ -9,7 +9,7 @@ import numpy as np
 
 from cvar_core.arrays import ByAsset, Floats, asset_positions, by_asset
 from cvar_core.errors import ProblemError
-from cvar_core.model.builder import Expression, FormBuilder
+from cvar_core.model.builder import Expression, FormBuilder, distance_from
 from cvar_core.model.market import Market
 from cvar_core.model.position import Position
 from cvar_core.model.rules import AssetCount, Rule, WeightedSum
@@ -193,7 +193,7 @@ class MaxLeverage(_SizeCap):
     _needs_current = False
 
     def express(self, builder: FormBuilder) -> Expression:
-        return builder.position_sizes.weighted_sum()
+        return distance_from(np.zeros(builder.asset_count))
 
     def measure(self, position: Position) -> float:
         return float(np.abs(position.weights).sum())
@@ -206,7 +206,7 @@ class MaxTurnover(_SizeCap):
     _name = "turnover cap"
 
     def express(self, builder: FormBuilder) -> Expression:
-        return builder.trade_sizes.weighted_sum()
+        return distance_from(builder.market.current_weights())
 
     def measure(self, position: Position) -> float:
         return float(np.abs(position.trades).sum())
@@ -219,7 +219,8 @@ class MaxTrade(_SizeCap):
     _name = "largest trade"
 
     def express(self, builder: FormBuilder) -> Expression:
-        return builder.trades.stacked(builder.trades * -1)
+        trades = Expression(np.eye(builder.asset_count), -builder.market.current_weights())
+        return trades.stacked(trades * -1)
 
     def measure(self, position: Position) -> Floats:
         return np.abs(position.trades)

@@ -35,6 +35,10 @@ class Objective(ABC):
         """The change in the figure per unit rise of what is minimised."""
         return 1.0
 
+    def has_kink_at(self, position: Position) -> bool:
+        """Whether the figure has no slope here."""
+        return False
+
 
 @dataclass(frozen=True)
 class MinCVaR(Objective):
@@ -174,3 +178,6 @@ class MinVariance(Objective):
 
     def slope(self, position: Position) -> float:
         return 0.5 / position.variance**0.5 if position.variance else 0.0
+
+    def has_kink_at(self, position: Position) -> bool:
+        return position.variance <= 1e-10 * self.negligible(position)

@@ -62,7 +62,7 @@ class Position:
     @cached_property
     def typical_loss(self) -> float:
         """The scale against which rounding in a return or a risk figure is judged."""
-        return self.market.typical_entry * self.size
+        return self.market.scenarios.typical_loss(self.weights, self.size)
 
     def tail(self, beta: float, tracking: bool = False) -> Tail:
         """The tail of the losses or, with `tracking`, of the shortfall against the benchmark."""

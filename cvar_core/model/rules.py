@@ -86,21 +86,30 @@ class Rule:
             upper=np.inf if side == "lower" else value,
         )
 
-    def excess(self, position: Position) -> float:
-        """How far the position is beyond the rule, in tolerances; negative when inside it."""
-        setting = self.setting
+    @property
+    def needs_scenarios(self) -> bool:
+        return self.setting.unit == "loss"
+
+    def range(self, position: Position) -> tuple[float, float]:
+        """The least and the greatest value of the quantity."""
         measured = self.quantity.measure(position)
-        ends = (measured, measured) if isinstance(measured, float) else _ends(measured)
-        below, above = setting.value - ends[0], ends[1] - setting.value
-        beyond = {"upper": above, "lower": below, "equal": max(above, below)}[setting.side]
-        scale = position.typical_loss if setting.unit in ("return", "loss") else position.size
+        if isinstance(measured, float):
+            return measured, measured
+        return float(measured.min()), float(measured.max())
+
+    def scale(self, position: Position) -> float:
+        """The size of the quantity, against which rounding in it is judged."""
+        scale = position.typical_loss if self.setting.unit in ("return", "loss") else position.size
         if isinstance(self.quantity, WeightedSum):
             scale *= float(np.abs(self.quantity.coefficients).max()) or 1.0
-        return float(beyond) / (_TOLERANCE * max(scale, abs(setting.value)))
+        return max(scale, abs(self.setting.value))
+
+    def excess(self, position: Position) -> float:
+        """How far the position is beyond the rule, in tolerances; negative when inside it."""
+        setting, (low, high) = self.setting, self.range(position)
+        below, above = setting.value - low, high - setting.value
+        beyond = {"upper": above, "lower": below, "equal": max(above, below)}[setting.side]
+        return float(beyond) / (_TOLERANCE * self.scale(position))
 
     def holds(self, position: Position) -> bool:
         return self.excess(position) <= 1
-
-
-def _ends(values: Floats) -> tuple[float, float]:
-    return values.min(), values.max()

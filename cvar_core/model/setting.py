@@ -20,6 +20,11 @@ class Setting:
     unit: Unit
     path: tuple[Hashable, ...]
 
+    @property
+    def is_own_bound(self) -> bool:
+        """A bound on one asset by name or position. There may be thousands."""
+        return self.path[0] == "bounds" and len(self.path) == 3
+
 
 @dataclass(frozen=True)
 class Units:

@@ -26,13 +26,14 @@ class Tail:
     """The worst 1 - beta of probability.
 
     `shares[i]` is the part of the tail that scenario `scenarios[i]` makes up. They sum to one,
-    and scenarios tied at the VaR split what is left in proportion to their probability.
+    and the scenarios `tied` at the VaR split what is left in proportion to their probability.
     """
 
     var: float
     cvar: float
     scenarios: Indices
     shares: Floats
+    tied: Indices
 
 
 def checked_beta(beta: object) -> float:
@@ -113,7 +114,7 @@ def tail_of(losses: Floats, probabilities: Floats | None, beta: float) -> Tail:
     cvar = var + float(shares @ np.maximum(excess, 0))
     tied = excess <= tie
     shares[tied] *= max(1 - shares[~tied].sum(), 0) / shares[tied].sum()
-    return Tail(var + 0.0, cvar + 0.0, scenarios, shares)
+    return Tail(var + 0.0, cvar + 0.0, scenarios, shares, scenarios[tied])
 
 
 def thin_tail_note(tail: Tail, beta: float) -> str | None:

@@ -27,10 +27,13 @@ def _sobol(size: int, rng: np.random.Generator) -> Callable[[int], Floats]:
 
 
 def elliptical(
-    request: Request, mean: Floats, covariance: Floats, sobol: bool, degrees: float | None = None
+    request: Request, mean: Floats, root: Floats, sobol: bool, degrees: float | None = None
 ) -> Floats:
-    """Normal returns each period or, with `degrees`, Student's t with the same covariance."""
-    root, rng, horizon = square_root(covariance), request.rng, request.horizon
+    """Normal returns each period or, with `degrees`, Student's t with the same covariance.
+
+    `root` is the `square_root` of that covariance.
+    """
+    rng, horizon = request.rng, request.horizon
     rank = len(root)
     even = _sobol(rank + (degrees is not None), rng) if sobol and rank else None
 
@@ -63,5 +66,7 @@ def brownian(request: Request, drift: Floats, covariance: Floats, sobol: bool) -
     """exp((m - s²/2) t + s √t Z) - 1, which needs no path."""
     horizon = request.horizon
     log_mean = (drift - covariance.diagonal() / 2) * horizon
-    logs = elliptical(replace(request, horizon=1), log_mean, covariance * horizon, sobol)
+    logs = elliptical(
+        replace(request, horizon=1), log_mean, square_root(covariance * horizon), sobol
+    )
     return np.expm1(logs, out=logs)

@@ -17,6 +17,8 @@ from cvar_core.scenarios.store import MemoryStore, Store
 from cvar_core.text import list_names
 
 _MOST_CELLS_AT_ONCE = 100_000_000
+# Assets within this factor of the quietest one count as being of a like scale.
+_QUIET_RANGE = 10
 
 
 class Scenarios:
@@ -84,6 +86,24 @@ class Scenarios:
             or float(np.abs(self.sample_means).mean())
             or 1.0
         )
+
+    @cached_property
+    def _typical_entries(self) -> tuple[Floats, float]:
+        """By asset; and the least that a unit of any mix is taken to lose or gain."""
+        sample = self.store.sample()
+        entries = np.abs(sample).mean(axis=0)
+        quietest = entries[(sample != sample[0]).any(axis=0)].min(initial=np.inf)
+        return entries, min(self.typical_entry, _QUIET_RANGE * float(quietest))
+
+    @property
+    def typical_entries(self) -> Floats:
+        return self._typical_entries[0]
+
+    def typical_loss(self, weights: Floats, least_size: float) -> float:
+        """The scale of these weights' losses. A large column counts only as far as it is held."""
+        entries, least = self._typical_entries
+        sizes = np.abs(weights)
+        return max(float(sizes @ entries), least * max(float(sizes.sum()), least_size))
 
     @property
     def expected_returns(self) -> pd.Series:

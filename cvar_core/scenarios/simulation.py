@@ -11,7 +11,7 @@ from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError, ProblemError
 from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios import distributions, resampling
-from cvar_core.scenarios.moments import Moments
+from cvar_core.scenarios.moments import Moments, square_root
 from cvar_core.scenarios.paths import Request
 from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
 from cvar_core.scenarios.student import fitted_degrees
@@ -223,6 +223,7 @@ def _from_distribution(
         drift, covariance = _brownian_moments(base, request)
         values = distributions.brownian(request, drift, covariance, sobol)
         return _named(values, base.assets, np.expm1(drift * request.horizon), notes)
+    root = square_root(base.covariance)
     if degrees is not None:
         if checked_number(degrees, "The degrees of freedom") <= 2:
             raise ProblemError("The degrees of freedom must be above 2, or there is no variance.")
@@ -231,10 +232,10 @@ def _from_distribution(
             raise ProblemError(
                 "Means and covariances say nothing of tails. Give the degrees of freedom."
             )
-        degrees = fitted_degrees(base)
+        degrees = fitted_degrees(base, root)
         notes.append(f"Fitted {number(degrees, 3)} degrees of freedom. Fewer mean fatter tails.")
     mean = base.mean if isinstance(base, Moments) else base.means
-    values = distributions.elliptical(request, mean, base.covariance, sobol, degrees)
+    values = distributions.elliptical(request, mean, root, sobol, degrees)
     if request.compounds and (ruined := int((values.min(axis=1) <= -1).sum())):
         notes.append(f"In {counted(ruined, 'scenario')} this model has an asset lose 100% or more.")
     return _named(values, base.assets, request.expected(mean), notes)

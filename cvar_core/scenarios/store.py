@@ -65,6 +65,10 @@ class Store(ABC):
 
     # The rest follow from those four. A store overrides them where it has a cheaper way.
 
+    def losses_of_each(self, portfolios: Floats) -> Floats:
+        """A row of losses for each row of weights."""
+        return np.array([self.losses(weights) for weights in portfolios])
+
     def worst(self, weights: Floats, count: int) -> Indices:
         """The scenarios of greatest loss, the worst first."""
         return largest(self.losses(weights), count)
@@ -131,6 +135,11 @@ class MemoryStore(Store):
         for block in slices(*self.shape):
             losses[block] = self.values[block].astype(float) @ -weights
         return losses
+
+    def losses_of_each(self, portfolios: Floats) -> Floats:
+        if self.values.dtype != np.float64:
+            return super().losses_of_each(portfolios)
+        return np.asarray(-portfolios @ self.values.T)
 
     def rows(self, scenarios: Indices) -> Floats:
         return np.asarray(self._taken(scenarios), dtype=float)

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvar_core.arrays import Floats
-from cvar_core.scenarios.moments import square_root
 from cvar_core.scenarios.scenario_set import Scenarios, spread
 
 # At 2 or below there is no variance; at 200 the distribution is as good as normal.
 FEWEST_DEGREES, MOST_DEGREES = 2.1, 200.0
 _MOST_ROWS = 20_000
+# In standard deviations near the mean, and as a share of the value far from it.
+_BIN_WIDTH = 0.001
 
 
 @dataclass(frozen=True)
@@ -51,14 +52,29 @@ def fit_student(points: Floats, probabilities: Floats) -> StudentFit:
     return StudentFit(degrees, location, scatter)
 
 
-def fitted_degrees(scenarios: Scenarios) -> float:
+def _binned(values: Floats, shares: Floats) -> tuple[Floats, Floats]:
+    """Two points for each narrow bin, with its probability, mean and variance.
+
+    The fit takes hundreds of passes, and on these few points it agrees to some ten digits.
+    """
+    places = np.floor(np.arcsinh(values) / _BIN_WIDTH).astype(np.intp)
+    places -= places.min()
+    masses = np.bincount(places, shares)
+    is_used, divisors = masses > 0, np.where(masses > 0, masses, 1)
+    means = np.bincount(places, shares * values) / divisors
+    spreads = np.sqrt(np.bincount(places, shares * (values - means[places]) ** 2) / divisors)
+    points = np.concatenate([(means - spreads)[is_used], (means + spreads)[is_used]])
+    return points[:, None], np.tile(masses[is_used] / 2, 2)
+
+
+def fitted_degrees(scenarios: Scenarios, root: Floats) -> float:
+    """`root` is the `square_root` of the scenarios' covariance."""
     chosen = np.arange(len(scenarios))
     probabilities = scenarios.probability_of(chosen)
     if chosen.size > _MOST_ROWS:
         chosen = spread(scenarios, _MOST_ROWS)
         probabilities = np.full(chosen.size, 1 / chosen.size)
     centred = scenarios.store.rows(chosen) - scenarios.sample_means
-    root = square_root(scenarios.covariance)
     if not len(root):
         return MOST_DEGREES
     if chosen.size >= 10 * len(root):
@@ -68,4 +84,4 @@ def fitted_degrees(scenarios: Scenarios) -> float:
     pooled = centred[:, scales > 0] / scales[scales > 0]
     pooled = pooled[:, :: pooled.size // (10 * _MOST_ROWS) + 1]
     shares = np.repeat(probabilities, pooled.shape[1]) / pooled.shape[1]
-    return fit_student(pooled.reshape(-1, 1), shares).degrees
+    return fit_student(*_binned(pooled.ravel(), shares)).degrees

@@ -9,17 +9,40 @@ from dataclasses import dataclass
 import numpy as np
 
 from cvar_core.arrays import Floats
-from cvar_core.solvers.relaxation import Program, Step
+from cvar_core.errors import SolverError
+from cvar_core.solvers.program import Hinges, Program, Step
+from cvar_core.stopping import checkpoint
 
 _TOLERANCE = 1e-10
 # Keeps the equations solvable with duplicate assets or limits that repeat each other.
 _RIDGE = 1e-13
+_MOST_ROUNDS = 15
 
 
 @dataclass(frozen=True)
 class Attempt:
     step: Step
     converged: bool
+    sides: tuple[Floats, Floats]
+
+
+class ActiveSetMaster:
+    """A `Master` for a program with a Hessian and no hinges. It starts from what binds now."""
+
+    def __init__(self, program: Program) -> None:
+        self._program = program
+
+    def add(self, hinges: Hinges) -> None:
+        raise SolverError("The active-set method takes no scenarios.")
+
+    def solve(self) -> Step:
+        program, zero = self._program, np.zeros(self._program.cost.size)
+        sides = binding_sides(zero, program.lower, program.upper)
+        rows = binding_sides(0 * program.matrix[:, 0], program.row_lower, program.row_upper, 1e-12)
+        attempt = solve_active_set(program, zero, sides, rows, _MOST_ROUNDS)
+        if not attempt.converged:
+            raise SolverError("The active-set method did not settle.")
+        return attempt.step
 
 
 def binding_sides(values: Floats, lower: Floats, upper: Floats, within: float = 0.0) -> Floats:
@@ -35,11 +58,12 @@ def solve_active_set(
     assert hessian is not None
     values = start
     for _ in range(rounds):
+        checkpoint()
         values, row_prices = _solve_equalities(program, hessian, values, sides, row_sides)
         prices = hessian @ values + program.cost - row_prices @ matrix
         activity = matrix @ values
-        next_sides = _corrected(sides, prices, values, program.lower, program.upper)
-        next_rows = _corrected(
+        next_sides = corrected_sides(sides, prices, values, program.lower, program.upper)
+        next_rows = corrected_sides(
             row_sides, row_prices, activity, program.row_lower, program.row_upper
         )
         settled = (next_sides == sides).all() and (next_rows == row_sides).all()
@@ -50,7 +74,7 @@ def solve_active_set(
     residuals = np.concatenate([prices[sides == 0], (activity - targets)[row_sides != 0]])
     value = float(values @ (0.5 * hessian @ values + program.cost))
     converged = settled and np.abs(residuals).max(initial=0) <= _TOLERANCE
-    return Attempt(Step(values, value, row_prices, prices), bool(converged))
+    return Attempt(Step(values, value, row_prices, prices), bool(converged), (sides, row_sides))
 
 
 def _solve_equalities(
@@ -75,7 +99,7 @@ def _solve_equalities(
     return values, row_prices
 
 
-def _corrected(
+def corrected_sides(
     sides: Floats, prices: Floats, values: Floats, lower: Floats, upper: Floats
 ) -> Floats:
     """Let go of limits that pull the wrong way, and hold those that are broken."""

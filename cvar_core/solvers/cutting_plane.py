@@ -15,9 +15,10 @@ import numpy as np
 from cvar_core.arrays import Floats
 from cvar_core.errors import InfeasibleError, ProblemError, SolverError
 from cvar_core.model.form import Iterate, LinearForm, Solution, TailTerm
+from cvar_core.solvers.explicit import narrowed, written_out
 from cvar_core.solvers.fence import solve_fenced
 from cvar_core.solvers.first_guess import position_size
-from cvar_core.solvers.highs import borrowed_highs, packed, run_highs
+from cvar_core.solvers.highs import Allowance, borrowed_highs, packed, run_simplex
 from cvar_core.solvers.tail_oracle import TailOracle
 
 EXACT = 1e-9
@@ -38,8 +39,9 @@ class CuttingPlanes:
     def __call__(self, form: LinearForm, start: Floats | None = None) -> Solution:
         if form.variance:
             raise ProblemError("Method 'cutting_plane' cannot take least variance. Use 'auto'.")
-        centre = np.clip(0.0, form.lower, form.upper)
-        return solve_fenced(self._solve_boxed, form, centre, position_size(form))
+        wide = written_out(form)
+        centre = np.clip(0.0, wide.lower, wide.upper)
+        return narrowed(solve_fenced(self._solve_boxed, wide, centre, position_size(form)), form)
 
     def _solve_boxed(self, form: LinearForm, centre: Floats, size: float) -> Solution:
         with borrowed_highs() as highs:
@@ -153,7 +155,7 @@ class _Program:
 
     def solve(self) -> tuple[Floats, Floats]:
         """The form's variables, and the most that each risk may be with them."""
-        if run_highs(self._highs) != highspy.HighsModelStatus.kOptimal:
+        if run_simplex(self._highs, Allowance()) != highspy.HighsModelStatus.kOptimal:
             raise InfeasibleError
         form, width = self._form, self._form.cost.size
         scaled = np.array(self._highs.getSolution().col_value)

@@ -13,8 +13,8 @@ import numpy as np
 
 from cvar_core.arrays import Floats, Indices, Mask
 from cvar_core.errors import InfeasibleError
-from cvar_core.solvers.highs import TOLERANCE, packed, run_highs
-from cvar_core.solvers.relaxation import Hinges, Program, Step
+from cvar_core.solvers.highs import TOLERANCE, Allowance, packed, run_simplex
+from cvar_core.solvers.program import Hinges, Program, Step
 
 # Screening pays once it removes at least this many rows.
 _WORTH_SCREENING = 24
@@ -23,10 +23,12 @@ _WORTH_SCREENING = 24
 class DualSimplexMaster:
     """A `Master` for linear programs that cannot be unbounded."""
 
-    def __init__(self, program: Program, likely: Mask, highs: highspy.Highs) -> None:
+    def __init__(
+        self, program: Program, likely: Mask, highs: highspy.Highs, allowance: Allowance
+    ) -> None:
         """`likely` marks variables on a bound that should get a row from the start."""
         self._program = program
-        self._highs = highs
+        self._highs, self._allowance = highs, allowance
         self._variables = np.empty(0, dtype=np.intp)
         self._variable_rows = np.empty(0, dtype=np.intp)
         # Columns that span many variables are kept, to write the rows of latecomers.
@@ -84,7 +86,9 @@ class DualSimplexMaster:
 
     def _run(self) -> bool:
         """True at an optimum, False if the program is infeasible."""
-        status = run_highs(self._highs, impossible=highspy.HighsModelStatus.kInfeasible)
+        status = run_simplex(
+            self._highs, self._allowance, impossible=highspy.HighsModelStatus.kInfeasible
+        )
         return status == highspy.HighsModelStatus.kOptimal
 
     def _add_constraints(self) -> None:

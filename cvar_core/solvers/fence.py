@@ -54,4 +54,5 @@ def solve_fenced(solver: BoxedSolver, form: LinearForm, guess: Floats, size: flo
 
 def _typical_slope(form: LinearForm) -> float:
     risk = sum(term.weight for term in form.tails if term.row is None)
-    return float(np.abs(form.cost).max() + risk * form.scenarios.typical_entry)
+    costs = sum(term.rates.max() for term in form.sizes if term.row is None)
+    return float(np.abs(form.cost).max() + costs + risk * form.scenarios.typical_entry)

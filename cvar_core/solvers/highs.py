@@ -1,7 +1,8 @@
 """What the methods that keep a HiGHS model share."""
 
+import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 import highspy
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 from cvar_core.arrays import Floats, Indices
 from cvar_core.errors import SolverError
+from cvar_core.stopping import checkpoint, run_aside
 
 TOLERANCE = 1e-10
 _OPTIONS: dict[str, bool | float | str] = {
@@ -29,8 +31,23 @@ _VERDICTS = (
     highspy.HighsModelStatus.kUnboundedOrInfeasible,
 )
 
+# A pivot reads each entry of the matrix at most a few times. This many reads take about 0.1 s.
+_READS_PER_SLICE = 40_000_000
+# Simplex seldom needs over three pivots for each row and column. Far beyond that it has stalled.
+_PIVOTS_PER_LINE = 20
 
 _spare = threading.local()
+
+
+class Stalled(SolverError):
+    """Simplex has used up its pivots."""
+
+
+class Allowance:
+    """The work that simplex may do over many runs, in pivots times the matrix's entries."""
+
+    def __init__(self, reads: float = math.inf) -> None:
+        self.reads = reads
 
 
 @contextmanager
@@ -48,8 +65,10 @@ def borrowed_highs() -> Iterator[highspy.Highs]:
     _spare.highs = highs
 
 
-def run_highs(
-    highs: highspy.Highs, impossible: highspy.HighsModelStatus | None = None
+def run_simplex(
+    highs: highspy.Highs,
+    allowance: Allowance,
+    impossible: highspy.HighsModelStatus | None = None,
 ) -> highspy.HighsModelStatus:
     """Solve until there is a verdict. One that is known to be `impossible` counts as none."""
     # Warm and unscaled is fastest. Badly scaled data get a cold start and then presolve.
@@ -57,11 +76,41 @@ def run_highs(
         if option:
             highs.clearSolver()
             highs.setOptionValue(option, value)
-        highs.run()
-        status = highs.getModelStatus()
+        status = _run_in_slices(highs, allowance)
         if status in _VERDICTS and status != impossible:
             return status
     raise SolverError(f"HiGHS stopped with '{highs.modelStatusToString(status)}'.")
+
+
+def _run_in_slices(highs: highspy.Highs, allowance: Allowance) -> highspy.HighsModelStatus:
+    """No signal reaches HiGHS while it runs, so it gets a few pivots at a time."""
+    entries = highs.getNumNz() + 1000
+    left = _PIVOTS_PER_LINE * (highs.getNumRow() + highs.getNumCol() + 10)
+    while True:
+        checkpoint()
+        if allowance.reads < entries:
+            raise Stalled("Simplex could not finish within its allowance.")
+        pivots = math.ceil(min(left, allowance.reads // entries, _READS_PER_SLICE // entries + 20))
+        highs.setOptionValue("simplex_iteration_limit", pivots)
+        highs.run()
+        status = highs.getModelStatus()
+        allowance.reads -= entries * highs.getInfoValue("simplex_iteration_count")[1]
+        left -= pivots
+        if status != highspy.HighsModelStatus.kIterationLimit or left <= 0:
+            return status
+
+
+def run_long(highs: highspy.Highs, seconds: float) -> None:
+    """For a run that cannot be cut into slices: it has a time limit, and can be stopped."""
+
+    def work(is_abandoned: Callable[[], bool]) -> None:
+        for hook in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+            hook.subscribe(lambda event: event.interrupt(is_abandoned()))
+        highs.run()
+        highs.clearCallbacks()
+
+    highs.setOptionValue("time_limit", seconds)
+    run_aside(work)
 
 
 def packed(

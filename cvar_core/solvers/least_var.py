@@ -30,14 +30,16 @@ def solve_least_var(
     boxed = _boxed(solver, form)
     for pace in (0.5, 0.25, 0.1):
         descent.descend(pace, deadline - seconds / 2)
-    bound = descent.var_of(least_losses(boxed)) + _least_cost(boxed)
+        if time.monotonic() > deadline - seconds / 2:
+            break
+    bound = descent.var_of(least_losses(boxed))
     steps = descent.solves
     if len(form.scenarios) * form.asset_count <= _MOST_CELLS:
         left = max(deadline - time.monotonic(), 0.01)
         found = search(boxed, descent.beta, descent.best, left)
         bound, steps = max(bound, found.bound), steps + found.nodes
         if found.values is not None:
-            descent.polish(found.values)
+            descent.polish(found.values, deadline)
     value = descent.value
     return Solution(
         descent.best,
@@ -49,21 +51,14 @@ def solve_least_var(
     )
 
 
-def _least_cost(form: LinearForm) -> float:
-    used = form.cost != 0
-    ends = np.where(form.cost > 0, form.lower, form.upper)
-    return float(form.cost[used] @ ends[used])
-
-
 def _boxed(solver: Solver, form: LinearForm) -> LinearForm:
     """The form with each open side of a weight closed where the other limits close it."""
-    caps = tuple(term for term in form.tails if term.row is not None)
     ends = {1.0: form.lower.copy(), -1.0: form.upper.copy()}
     for sign, side in ends.items():
         for asset in np.flatnonzero(np.isinf(side[: form.asset_count])).tolist():
             cost = sign * (np.arange(form.cost.size) == asset)
             try:
-                reach = solver(replace(form, cost=cost, tails=caps, selection=None), None)
+                reach = solver(replace(form.minimising(cost), selection=None), None)
             except UnboundedError:
                 raise ProblemError(
                     "The least VaR can only be searched for within bounds, and the weight of "
@@ -95,21 +90,21 @@ class _Descent:
             given_up += max(int(pace * (place - given_up)), 1)
             left = 1 - self.beta - self._scenarios.probability_of(order[:given_up]).sum()
             values = self._solve_without(order[:given_up], values, left)
-        self.polish(values)
+        self.polish(values, deadline)
 
-    def polish(self, values: Floats) -> None:
+    def polish(self, values: Floats, deadline: float) -> None:
         """Give up on the whole tail, and minimise the worst loss outside it."""
         for _ in range(20):
             order, place = self._ranked(values)
             before, values = self._value(values), self._solve_without(order[:place], values, 0.0)
-            if self._value(values) >= before - 1e-12 * abs(before):
+            if self._value(values) >= before - 1e-12 * abs(before) or time.monotonic() > deadline:
                 return
 
     def _losses(self, values: Floats) -> Floats:
         return self._scenarios.store.losses(values[: self._form.asset_count])
 
     def _value(self, values: Floats) -> float:
-        return self.var_of(self._losses(values)) + float(self._form.cost @ values)
+        return self.var_of(self._losses(values)) + self._form.cost_at(values)
 
     def _ranked(self, values: Floats) -> tuple[Indices, int]:
         return worst_first(self._losses(values), self._scenarios.probabilities, self.beta)

@@ -1,7 +1,6 @@
 """The methods by name."""
 
 from contextlib import suppress
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,15 +10,20 @@ from cvar_core.errors import InfeasibleError, ProblemError, SolverError
 from cvar_core.model.form import LinearForm, Solution, Solver
 from cvar_core.solvers import nonsmooth, working_set
 from cvar_core.solvers.cutting_plane import EXACT, CuttingPlanes
+from cvar_core.solvers.feasibility import least_violation
 from cvar_core.solvers.ratio import solve_ratio
+from cvar_core.solvers.ratio_steps import solve_ratio_in_steps
 from cvar_core.solvers.selection import solve_selection
-from cvar_core.solvers.single_cap import solve_single_cap
 from cvar_core.text import list_names
 from cvar_core.values import checked_number
 
 METHODS = ("auto", "working_set", "lp", "cutting_plane", "variable_metric", "bfgs")
-_LONG_TAIL = 200
 _DESCENTS = {"variable_metric": nonsmooth.variable_metric, "bfgs": nonsmooth.bfgs}
+# Up to this many scenarios times assets, the full program is the last resort of "auto".
+_MOST_FULL_CELLS = 5_000_000
+# A book's positions are, in all, this many times as far from zero as they may move.
+_BOOK_MARGIN = 1.2
+_MOST_BOOK_CUTS = 1000
 
 
 class Method:
@@ -44,56 +48,64 @@ class Method:
         if self.name in _DESCENTS and (form.selection or form.divisor):
             part = "a largest number of assets" if form.selection else "the best ratio"
             raise ProblemError(f"Method '{self.name}' cannot take {part}. Use 'auto'.")
-        solver: Solver = (
-            self._convex if form.divisor is None else partial(solve_ratio, self._convex)
-        )
+        solver: Solver = self._convex
+        if form.divisor:
+            in_steps = self.name in ("auto", "working_set") and form.is_boxed and _has_terms(form)
+            solver = partial(solve_ratio_in_steps if in_steps else solve_ratio, self._convex)
         return solve_selection(solver, form, start) if form.selection else solver(form, start)
 
     def _convex(self, form: LinearForm, start: Floats | None) -> Solution:
-        if self.name == "lp":
-            # cvxpy takes a second to load.
-            from cvar_core.solvers.plain_lp import PlainProgram
-
-            return PlainProgram(form).solve()
         if self.name in _DESCENTS:
             return nonsmooth.solve_directly(self.name, _DESCENTS[self.name], form)
         if self.name == "cutting_plane":
             return self._cutting_planes(form)
-        self.used = "working_set"
-        if start is None and _has_only_caps(form):
+        if self.name == "auto":
+            return self._fastest(form, start)
+        return _solve_in_full(form) if self.name == "lp" else working_set.solve(form, start)
+
+    def _fastest(self, form: LinearForm, start: Floats | None) -> Solution:
+        if start is None and _is_book(form):
             with suppress(InfeasibleError, SolverError):
-                return self._after_cuts(form)
-        return working_set.solve(form, start)
-
-    def _after_cuts(self, form: LinearForm) -> Solution:
-        """Under caps alone the working set has no good guess of its own. A few cuts give it one."""
-        tail = max(len(form.scenarios) * min(t.beta, 1 - t.beta) for t in form.tails)
-        has_one_long_tail = tail > _LONG_TAIL and len({term.row for term in form.tails}) == 1
-        rounds = 5 if has_one_long_tail else 14 + tail // 20
-        if self.name == "auto" and _is_book(form):
-            rounds = 1000
-        rough = CuttingPlanes(rounds=int(rounds))(form)
-        if rough.is_finished and self.name == "auto":
-            self.used = "cutting_plane"
-            return rough
-        if has_one_long_tail and rough.bound is not None and not rough.is_finished:
-            exact = solve_single_cap(form, rough.bound)
-        else:
-            exact = working_set.solve(form, rough.values)
-        history = rough.history + exact.history
-        return replace(exact, history=history, iterations=len(history))
+                cut = CuttingPlanes(rounds=_MOST_BOOK_CUTS)(form)
+                self.used, start = "cutting_plane", cut.values
+                if cut.is_finished:
+                    return cut
+        try:
+            self.used = "working_set"
+            return working_set.solve(form, start)
+        except SolverError:
+            if len(form.scenarios) * form.asset_count > _MOST_FULL_CELLS:
+                raise
+        self.used = "lp"
+        return _solve_in_full(form)
 
 
-def _has_only_caps(form: LinearForm) -> bool:
-    is_boxed = np.isfinite([form.lower[: form.asset_count], form.upper[: form.asset_count]]).all()
-    return (
-        bool(is_boxed and form.tails)
-        and not form.variance
-        and all(t.row is not None for t in form.tails)
+def _solve_in_full(form: LinearForm) -> Solution:
+    # cvxpy takes a second to load.
+    from cvar_core.solvers.plain_lp import PlainProgram
+
+    if form.has_objective:
+        return PlainProgram(form).solve()
+    return least_violation(lambda elastic, _: PlainProgram(elastic).solve(), form).feasible()
+
+
+def _has_terms(form: LinearForm) -> bool:
+    """Whether there is more than linear limits. The change of variables slows down on the rest."""
+    return any(term.row is not None for term in form.tails) or any(
+        term.origin.any() for term in form.sizes
     )
 
 
 def _is_book(form: LinearForm) -> bool:
-    """Positions that are only trimmed or topped up: the tail barely moves, and few cuts suffice."""
+    """Positions that are only trimmed or topped up under caps: the tail barely moves, and few
+    cuts suffice.
+    """
+    if form.is_curved or not form.cost[: form.asset_count].any():
+        return False
     lower, upper = form.lower[: form.asset_count], form.upper[: form.asset_count]
-    return bool(np.abs(lower + upper).sum() >= 1.2 * (upper - lower).sum())
+    has_only_caps = bool(form.tails) and all(term.row is not None for term in form.tails)
+    return bool(
+        has_only_caps
+        and np.isfinite([lower, upper]).all()
+        and np.abs(lower + upper).sum() >= _BOOK_MARGIN * (upper - lower).sum()
+    )

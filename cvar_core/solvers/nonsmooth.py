@@ -11,12 +11,15 @@ from dataclasses import replace
 import numpy as np
 
 from cvar_core.arrays import Floats
-from cvar_core.errors import ProblemError
+from cvar_core.errors import ProblemError, SolverError
 from cvar_core.model.form import Iterate, LinearForm, Solution
 from cvar_core.solvers import working_set
+from cvar_core.solvers.active_set import ActiveSetMaster
+from cvar_core.solvers.explicit import written_out
 from cvar_core.solvers.first_guess import position_size
-from cvar_core.solvers.quadratic import QuadraticMaster
-from cvar_core.solvers.relaxation import Program
+from cvar_core.solvers.interior_point import InteriorPointMaster
+from cvar_core.solvers.program import Program
+from cvar_core.stopping import checkpoint
 
 Function = Callable[[Floats], tuple[float, Floats]]
 Descent = Callable[[Function, Floats], Iterator[tuple[float, Floats]]]
@@ -130,21 +133,23 @@ class _Penalised:
 def solve_directly(
     name: str, descend: Descent, form: LinearForm, start: Floats | None = None
 ) -> Solution:
+    wide = written_out(form)
     refused = {
         "least variance": form.variance,
         "a CVaR cap": any(term.row is not None for term in form.tails),
-        f"more than {_MOST_VARIABLES} variables": form.cost.size > _MOST_VARIABLES,
+        f"more than {_MOST_VARIABLES} variables": wide.cost.size > _MOST_VARIABLES,
     }
     for part, is_present in refused.items():
         if is_present:
             raise ProblemError(f"Method '{name}' cannot take {part}. Use 'auto'.")
     # Under limits that clash, the penalty would be raised for ever.
-    working_set.solve(replace(form, cost=np.zeros(form.cost.size), tails=()))
-    function = _Penalised(form)
+    working_set.solve(form.minimising(np.zeros(form.cost.size)))
+    function = _Penalised(wide)
     point, history, deadline = function.start, [], time.perf_counter() + _MOST_SECONDS
     for _ in range(12):
         least, best = np.inf, point
         for count, (value, reached) in enumerate(descend(function, point)):
+            checkpoint()
             weights = function.values(reached)[: form.asset_count] * function.size
             history.append(Iterate(time.perf_counter(), weights, None, None))
             if value < least:
@@ -160,8 +165,9 @@ def solve_directly(
         function.penalty *= 4
     # These methods prove nothing themselves. The exact one says how far off they ended.
     bound = working_set.solve(form).bound
+    values = _nearest_feasible(function.limits, function.values(point))
     return Solution(
-        _nearest_feasible(function.limits, function.values(point)) * function.size,
+        values[: form.cost.size] * function.size,
         bound,
         np.full(form.row_lower.size, np.nan),
         np.full(form.cost.size, np.nan),
@@ -184,4 +190,8 @@ def _nearest_feasible(limits: Program, values: Floats) -> Floats:
         row_upper=limits.row_upper - activity,
         hessian=np.eye(values.size),
     )
-    return np.clip(values + QuadraticMaster(moves).solve().values, limits.lower, limits.upper)
+    try:
+        step = ActiveSetMaster(moves).solve()
+    except SolverError:
+        step = InteriorPointMaster(moves, lambda _: []).solve()
+    return np.clip(values + step.values, limits.lower, limits.upper)

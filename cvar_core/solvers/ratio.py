@@ -12,17 +12,29 @@ import numpy as np
 from cvar_core.arrays import Floats
 from cvar_core.errors import UnboundedError
 from cvar_core.model.form import LinearForm, Solution, Solver
-from cvar_core.solvers.first_guess import position_size
+from cvar_core.solvers.explicit import narrowed, with_sizes, written_out
+from cvar_core.solvers.first_guess import guess_from, mean_variance_guess, position_size
+
+_LARGEST_FACTOR = 10.0
 
 
 def solve_ratio(solver: Solver, form: LinearForm, start: Floats | None = None) -> Solution:
     """Raises `InfeasibleError` also if the divisor cannot be above zero."""
     assert form.divisor is not None
+    # A distance from zero scales with the position. One from today's weights needs its rows.
+    if form.divisor.sizes or any(term.origin.any() for term in form.sizes):
+        near = with_sizes(form, _guess(form, start))
+        return narrowed(solve_ratio(solver, written_out(form), near), form)
     size, width, height = position_size(form), form.cost.size, form.row_lower.size
     # Holding the divisor at its usual size, and not at one, keeps y near the size of z.
     level = size * float(np.abs(form.divisor.row).max()) or 1.0
     scaled, origins = _homogeneous(form, level, size)
-    solution = solver(scaled, None)
+    near = _guess(form, start)
+    divisor = float(form.divisor.row @ near) + form.divisor.constant
+    # The guess is scaled to meet the divisor's row, unless it earns too little for that.
+    solution = solver(
+        scaled, np.append(near, size) * min(level / max(divisor, 1e-300), _LARGEST_FACTOR)
+    )
     if _is_at_infinity(solution):
         # Every size of these positions may be as good, or the ratio may only approach its best.
         least = float(np.abs(solution.values[:-1]).max()) / 10
@@ -48,6 +60,16 @@ def solve_ratio(solver: Solver, form: LinearForm, start: Floats | None = None) -
     )
 
 
+def _guess(form: LinearForm, start: Floats | None) -> Floats:
+    assert form.divisor is not None
+    if start is not None:
+        return guess_from(form, start).values
+    # A portfolio that earns a twentieth of its CVaR is typical of the best.
+    return mean_variance_guess(
+        replace(form, cost=-20 * form.divisor.row), position_size(form)
+    ).values
+
+
 def _is_at_infinity(solution: Solution) -> bool:
     return bool(solution.values[-1] <= 1e-7 * np.abs(solution.values).max())
 
@@ -55,27 +77,27 @@ def _is_at_infinity(solution: Solution) -> bool:
 def _homogeneous(form: LinearForm, level: float, size: float) -> tuple[LinearForm, np.ndarray]:
     """The form in y and `size` times t; and the row or bound of `form` behind each row."""
     assert form.divisor is not None
-    matrix = np.vstack([form.matrix, np.eye(form.cost.size)])
     # A bound of zero is the same for y as for z, so it needs no row.
-    lower = np.concatenate([form.row_lower, np.where(form.lower == 0, -np.inf, form.lower)])
-    upper = np.concatenate([form.row_upper, np.where(form.upper == 0, np.inf, form.upper)])
+    every = form.with_rows(
+        np.eye(form.cost.size),
+        np.where(form.lower == 0, -np.inf, form.lower),
+        np.where(form.upper == 0, np.inf, form.upper),
+    )
+    lower, upper = every.row_lower, every.row_upper
     above = np.flatnonzero(np.isfinite(upper))
     below = np.flatnonzero(np.isfinite(lower) & (lower != upper))
     origins = np.concatenate([above, below])
     limits = np.concatenate([upper[above], lower[below]])
     is_floor = np.concatenate([lower[above] == upper[above], np.ones(below.size, dtype=bool)])
+    sides = every.with_rows_of(origins)
     scaled = replace(
-        form,
+        sides,
         cost=np.append(form.cost, 0.0),
         lower=np.append(np.where(form.lower >= 0, 0.0, -np.inf), 0.0),
         upper=np.append(np.where(form.upper <= 0, 0.0, np.inf), np.inf),
-        matrix=np.column_stack([matrix[origins], -limits / size]),
+        matrix=np.column_stack([sides.matrix, -limits / size]),
         row_lower=np.where(is_floor, 0.0, -np.inf),
         row_upper=np.where(np.arange(origins.size) < above.size, 0.0, np.inf),
-        tails=tuple(
-            term if term.row is None else replace(term, row=int(np.searchsorted(above, term.row)))
-            for term in form.tails
-        ),
         divisor=None,
     )
     divisor = np.append(form.divisor.row, form.divisor.constant / size)

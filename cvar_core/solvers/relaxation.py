@@ -7,59 +7,25 @@ sides. Leaving hinges out can only lower the value, so the optimum over any set 
 bound, and it is the true optimum once no scenario that was left out has changed sides.
 """
 
-from dataclasses import dataclass
-from typing import Protocol
-
 import numpy as np
 
 from cvar_core.arrays import Floats, Indices
 from cvar_core.model.form import LinearForm, TailTerm
 from cvar_core.risk.tail import tail_losses, worst_first
+from cvar_core.scenarios.store import largest
+from cvar_core.solvers.program import Bends, Hinges, Program, Step
 
 # Scenarios on the wrong side may add this much to a CVaR, in units of a typical tail loss.
 _NEGLIGIBLE = 1e-12
-
-
-@dataclass(frozen=True)
-class Hinges:
-    """The terms weights[k] * max(slopes[k] . step + offsets[k], 0) of one row or the objective."""
-
-    row: int | None
-    slopes: Floats
-    offsets: Floats
-    weights: Floats
-
-
-@dataclass(frozen=True)
-class Program:
-    """The linear part, in steps from the guess, with everything scaled to unit size."""
-
-    cost: Floats
-    lower: Floats
-    upper: Floats
-    matrix: Floats
-    row_lower: Floats
-    row_upper: Floats
-    hessian: Floats | None = None
-
-
-@dataclass(frozen=True)
-class Step:
-    """The optimum of a `Program` and its hinges, in its units. Prices are as in `Solution`."""
-
-    values: Floats
-    bound: float
-    row_prices: Floats
-    bound_prices: Floats
-
-
-class Master(Protocol):
-    """Solves a `Program` again and again as hinges arrive."""
-
-    def add(self, hinges: Hinges) -> None: ...
-
-    def solve(self) -> Step:
-        """Raises `InfeasibleError` or `SolverError` if there is no optimum."""
+# Where hinges are cheap, each one that is needed brings this many in all.
+_COMPANY = 4
+# A step this near to a bound or a bend is on it.
+_ROUNDING = 1e-13
+# A unit step in one asset moves the losses by at most this many times the guess's own.
+_LARGEST_SLOPE = 30
+# A guess with next to no losses, such as all cash, says nothing of their scale. It is taken to
+# be at least this share of the assets' own.
+_LEAST_SCALE = 1e-3
 
 
 class _Band:
@@ -95,15 +61,23 @@ class Relaxation:
         ]
         self._centre = np.concatenate([guess, [band.threshold for band in self._bands]])
         self._scale = np.full(self._centre.size, size)
-        self.program = self._scaled_program(size)
+        self._typical_loss = form.scenarios.typical_loss(guess[: form.asset_count], size)
+        self._scale[: form.asset_count] /= np.maximum(
+            size * form.scenarios.typical_entries / (_LARGEST_SLOPE * self._typical_loss), 1
+        )
+        self._given: list[tuple[Indices, Floats]] = []
+        self.program = self._scaled_program()
 
     def first_hinges(self) -> list[Hinges]:
         """The scenarios nearest to each VaR under the guess."""
         return [self._hinges(index, band.first) for index, band in enumerate(self._bands)]
 
-    def missing_hinges(self, step: Step) -> list[Hinges]:
-        """One pass over all scenarios for those that changed sides, a band's worth at most."""
-        point = self._centre + self._scale * step.values
+    def missing_hinges(self, step: Floats, is_generous: bool = False) -> list[Hinges]:
+        """One pass over all scenarios for those that changed sides, a band's worth at most.
+
+        If `is_generous`, those that nearly did come too, and a band that proves too narrow grows.
+        """
+        point = self._centre + self._scale * step
         losses, floor = self._losses(point)
         found = []
         for index, band in enumerate(self._bands):
@@ -117,10 +91,14 @@ class Relaxation:
             harm = excess[wrong] * self._form.scenarios.probability_of(wrong)
             if harm.sum() <= _NEGLIGIBLE * (1 - band.term.beta) * self._scale[column]:
                 continue
-            if wrong.size > band.width:
-                worst = np.argpartition(harm, -band.width)[-band.width :]
-                wrong, harm = wrong[worst], harm[worst]
-            found.append(self._hinges(index, wrong[harm > 0]))
+            if is_generous and wrong.size <= band.width:
+                excess[band.side == 0] = -np.inf
+                near = largest(excess, min(_COMPANY * wrong.size + band.width // 8, band.width))
+                wrong = near[excess[near] > -np.inf]
+            elif wrong.size > band.width:
+                wrong = wrong[np.argpartition(harm, -band.width)[-band.width :]]
+                band.width *= 2 if is_generous else 1
+            found.append(self._hinges(index, wrong[self._form.scenarios.probability_of(wrong) > 0]))
         return found
 
     def values(self, step: Step) -> Floats:
@@ -128,8 +106,22 @@ class Relaxation:
         form, width = self._form, self._width
         moved = step.values[:width]
         values = self._centre[:width] + self._scale[:width] * moved
-        values = np.where(moved <= self.program.lower[:width] + 1e-13, form.lower, values)
-        return np.where(moved >= self.program.upper[:width] - 1e-13, form.upper, values)
+        weights, near = values[: form.asset_count], _ROUNDING * self._scale[: form.asset_count]
+        for term in form.sizes:
+            np.copyto(weights, term.origin, where=np.abs(weights - term.origin) <= near)
+        values = np.where(moved <= self.program.lower[:width] + _ROUNDING, form.lower, values)
+        return np.where(moved >= self.program.upper[:width] - _ROUNDING, form.upper, values)
+
+    def split(self, step: Step) -> tuple[Indices, Floats]:
+        """Of a form with one tail term: its scenarios, and their shares of it in the proof."""
+        assert step.shares is not None
+        (band,), scenarios = self._bands, self._form.scenarios
+        hinged, weights = map(np.concatenate, zip(*self._given, strict=True))
+        chosen = np.union1d(band.summed, hinged)
+        parts = 1.0 * np.isin(chosen, band.summed)
+        places = np.searchsorted(chosen, hinged)
+        parts[places] = np.abs(parts[places] - step.shares / weights)
+        return chosen, parts * scenarios.probability_of(chosen) / (1 - band.term.beta)
 
     def bound(self, step: Step) -> float:
         return self._centre_value + self._cost_scale * step.bound
@@ -149,39 +141,43 @@ class Relaxation:
         beta = min(term.beta for term in form.tails)
         return tail_losses(form.scenarios, weights, beta, self._beyond)
 
-    def _scaled_program(self, size: float) -> Program:
+    def _scaled_program(self) -> Program:
         form, centre, assets = self._form, self._centre, self._form.asset_count
         # The objective rides along as the last row, so that both are built by the same lines.
         rows = np.zeros((form.row_lower.size + 1, centre.size))
         rows[:-1, : self._width] = form.matrix
         rows[-1, : self._width] = form.cost
-        scales = size * np.abs(rows).max(axis=1)
+        constants = np.zeros(len(rows))
+        bends = self._add_sizes(rows, constants)
+        scales = np.abs(rows * self._scale).max(axis=1)
         for index, band in enumerate(self._bands):
             term, column = band.term, self._width + index
             row = -1 if term.row is None else term.row
-            shares = form.scenarios.probability_of(band.summed) / (1 - term.beta)
-            slope = form.scenarios.store.weighted_sum(band.summed, shares)
-            rows[row, :assets] -= term.weight * slope
-            rows[row, column] = term.weight * (1 - shares.sum())
-            if term.benchmark is not None:
-                summed = shares @ term.benchmark.returns[band.summed]
-                rows[row, term.benchmark.column] += term.weight * summed
-            # A guess with next to no losses, such as all cash, says nothing of their scale.
-            entry = form.scenarios.typical_entry
-            self._scale[column] = max(band.typical_loss, 1e-3 * size * entry) or 1.0
+            rows[row] += term.weight * self._summed(band, column)
+            least = _LEAST_SCALE * self._typical_loss
+            if term.row is not None:
+                least = np.clip(abs(form.row_upper[row]) / term.weight, least, self._typical_loss)
+            self._scale[column] = max(band.typical_loss, least)
             scales[row] = max(scales[row], term.weight * self._scale[column])
-        at_centre = rows @ centre
-        hessian = None
+        at_centre = rows @ centre + constants
+        hessian = log_weights = None
         if form.variance:
             covariance = form.scenarios.covariance
             gradient = covariance @ centre[:assets]
             variance = float(centre[:assets] @ gradient)
             rows[-1, :assets] += 2 * gradient
             at_centre[-1] += variance
-            scales[-1] = max(variance, 1e-6 * size**2 * float(covariance.diagonal().mean()))
+            scales[-1] = max(variance, (_LEAST_SCALE * self._typical_loss) ** 2)
+            roots = self._scale[:assets] * np.sqrt(2 / scales[-1])
             hessian = np.zeros((centre.size, centre.size))
-            hessian[:assets, :assets] = covariance * (2 * size**2 / (scales[-1] or 1.0))
+            np.multiply(covariance * roots, roots[:, None], out=hessian[:assets, :assets])
         scales[scales == 0] = 1.0
+        if form.log_weight:
+            log_weights = (np.arange(centre.size) < assets) * (form.log_weight / scales[-1])
+        if bends is not None:
+            steps = self._scale[bends.columns]
+            weights = bends.weights * steps / scales[:, None]
+            bends = Bends(bends.columns, bends.offsets / steps, weights)
         rows *= self._scale / scales[:, None]
         self._row_scale, self._cost_scale = scales[:-1], float(scales[-1])
         self._centre_value = float(at_centre[-1])
@@ -194,7 +190,45 @@ class Relaxation:
             row_lower=(form.row_lower - at_centre[:-1]) / self._row_scale,
             row_upper=(form.row_upper - at_centre[:-1]) / self._row_scale,
             hessian=hessian,
+            bends=bends,
+            log_weights=log_weights,
         )
+
+    def _summed(self, band: _Band, column: int) -> Floats:
+        """The linear part of one CVaR: a, and L - a over the scenarios in the guess's tail."""
+        term, scenarios = band.term, self._form.scenarios
+        shares = scenarios.probability_of(band.summed) / (1 - term.beta)
+        row = np.zeros(self._centre.size)
+        row[: self._form.asset_count] = -scenarios.store.weighted_sum(band.summed, shares)
+        row[column] = 1 - shares.sum()
+        if term.benchmark is not None:
+            row[term.benchmark.column] = shares @ term.benchmark.returns[band.summed]
+        return row
+
+    def _add_sizes(self, rows: Floats, constants: Floats) -> Bends | None:
+        """|t| is -t + 2 max(t, 0), and just t or -t where the bounds leave it one sign.
+
+        Adds the linear parts to the rows, and returns the rest, not yet scaled.
+        """
+        form, assets = self._form, self._form.asset_count
+        found = []
+        for term in form.sizes:
+            row = -1 if term.row is None else term.row
+            is_above = term.origin <= form.lower[:assets]
+            slopes = np.where(is_above, term.rates, -term.rates)
+            rows[row, :assets] += slopes
+            constants[row] -= slopes @ term.origin
+            bent = np.flatnonzero(~is_above & (term.origin < form.upper[:assets]) & (slopes != 0))
+            found.append((np.full(bent.size, row), bent, term.origin[bent], 2 * term.rates[bent]))
+        if not any(columns.size for _, columns, _, _ in found):
+            return None
+        owners, columns, origins, rates = map(np.concatenate, zip(*found, strict=True))
+        # Terms that bend at the same place share one hinge. Complex numbers sort as pairs.
+        places, which = np.unique(columns + 1j * origins, return_inverse=True)
+        weights = np.zeros((len(rows), places.size))
+        np.add.at(weights, (owners, which), rates)
+        columns = places.real.astype(np.intp)
+        return Bends(columns, self._centre[columns] - places.imag, weights)
 
     def _hinges(self, index: int, chosen: Indices) -> Hinges:
         form, band, column = self._form, self._bands[index], self._width + index
@@ -208,9 +242,8 @@ class Relaxation:
         band.side[chosen] = 0
         scale = self._cost_scale if term.row is None else self._row_scale[term.row]
         factor = term.weight * unit / (scale * (1 - term.beta))
-        return Hinges(
-            row=term.row,
-            slopes=slopes * self._scale,
-            offsets=slopes @ self._centre,
-            weights=form.scenarios.probability_of(chosen) * factor,
-        )
+        weights = form.scenarios.probability_of(chosen) * factor
+        self._given.append((chosen, weights))
+        offsets = slopes @ self._centre
+        slopes *= self._scale
+        return Hinges(term.row, slopes, offsets, weights)

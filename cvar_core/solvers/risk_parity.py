@@ -1,15 +1,18 @@
-"""Equal contributions to CVaR: the positive weights that minimise CVaR(x) - mean(log x)."""
+"""Equal contributions to CVaR: the positive weights that minimise CVaR(x) - c mean(log x).
+
+There each asset's weight times its mean loss over the tail is c / n, so the CVaR is c. If c is the
+least CVaR of a long portfolio, the weights add up to at most one, and may as well be bounded.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import cvxpy as cp
 import numpy as np
 
-from cvar_core.arrays import Floats, Indices
-from cvar_core.risk.tail import Tail, tail_of, worst_first
+from cvar_core.arrays import Floats
+from cvar_core.model.form import LinearForm, Solver, TailTerm
+from cvar_core.risk.tail import Tail, tail_of
 from cvar_core.scenarios.scenario_set import Scenarios
-from cvar_core.solvers.plain_lp import cvar, run
 
 
 @dataclass(frozen=True)
@@ -19,38 +22,34 @@ class Parity:
     weights: Floats
     tail: Tail
     gap: float
-    rounds: int
+    iterations: int
 
 
-def solve_parity(scenarios: Scenarios, beta: float) -> Parity:
-    """Every long portfolio must have a CVaR above zero."""
-    store, count = scenarios.store, len(scenarios.assets)
-    scale = np.sqrt(scenarios.covariance.diagonal() + scenarios.sample_means**2)
-    weights, kept, rounds = 1 / scale, np.empty(0, dtype=np.intp), 0
-    band = int(len(scenarios) * (1 - beta) / 2) + 4 * count
-    # Scenarios far from the tail are left out until the answer shows that they matter.
-    while True:
-        order, place = worst_first(store.losses(weights), scenarios.probabilities, beta, band)
-        if np.isin(order[: place + 1], kept).all():
-            break
-        kept, rounds = np.union1d(kept, order), rounds + 1
-        weights, shares = _solve_on(scenarios, kept, scale, beta)
-    weights /= weights.sum()
+def solve_parity(solver: Solver, scenarios: Scenarios, beta: float, least_cvar: float) -> Parity:
+    """`least_cvar` is that of a long, fully invested portfolio, and must be above zero."""
+    store, count, nothing = scenarios.store, len(scenarios.assets), np.zeros(0)
+    form = LinearForm(
+        scenarios,
+        cost=np.zeros(count),
+        lower=np.zeros(count),
+        upper=np.full(count, 2.0),
+        matrix=np.zeros((0, count)),
+        row_lower=nothing,
+        row_upper=nothing,
+        tails=(TailTerm(beta),),
+        log_weight=least_cvar / count,
+    )
+    entries = scenarios.typical_entries
+    guess = 1 / np.where(entries > 0, entries, scenarios.typical_entry)
+    solution = solver(form, guess * least_cvar / form.objective_at(guess))
+    assert solution.split is not None
+    weights, (kept, shares) = solution.values / solution.values.sum(), solution.split
+    shares = np.clip(shares / shares.sum(), 0, scenarios.probability_of(kept) / (1 - beta))
+    kept, shares = kept[shares > 0], shares[shares > 0] / shares.sum()
     exact = tail_of(store.losses(weights), scenarios.probabilities, beta)
     parts = -weights * store.weighted_sum(kept, shares) / exact.cvar
     # Any valid shares give a bound on the objective, and this is the distance to it.
     gap = float(-np.log(count * parts).mean()) if parts.min() > 0 else math.inf
-    return Parity(weights, Tail(exact.var, exact.cvar, kept, shares), abs(gap), rounds)
-
-
-def _solve_on(
-    scenarios: Scenarios, kept: Indices, scale: Floats, beta: float
-) -> tuple[Floats, Floats]:
-    """The weights, up to a factor, and each kept scenario's share of the tail."""
-    probabilities = scenarios.probability_of(kept)
-    sizes = cp.Variable(scale.size)
-    losses = -(scenarios.store.rows(kept) / (scale * scale.size)) @ sizes
-    risk, constraints = cvar(losses, probabilities, beta)
-    run(cp.Problem(cp.Minimize(risk - cp.sum(cp.log(sizes)) / scale.size), constraints))
-    shares = np.clip(constraints[0].dual_value, 0, probabilities / (1 - beta))
-    return sizes.value / scale, shares / shares.sum()
+    return Parity(
+        weights, replace(exact, scenarios=kept, shares=shares), abs(gap), solution.iterations
+    )

@@ -12,7 +12,9 @@ from scipy import sparse
 from cvar_core.arrays import Floats
 from cvar_core.model.form import LinearForm
 from cvar_core.risk.tail import tail_of
+from cvar_core.solvers.explicit import with_sizes, written_out
 from cvar_core.solvers.first_guess import position_size
+from cvar_core.solvers.highs import run_long
 
 _MOST_PAIRWISE_CELLS = 8_000_000
 _BLOCK_ROWS = 20_000
@@ -102,7 +104,8 @@ class _Model:
 def search(form: LinearForm, beta: float, best: Floats, seconds: float) -> Found:
     """Improve on the feasible `best`, or prove it. Every weight in `form` has finite bounds."""
     scenarios, assets, size = form.scenarios, form.asset_count, position_size(form)
-    everything = np.arange(len(scenarios))
+    width, everything = best.size, np.arange(len(scenarios))
+    form, best = written_out(form), with_sizes(form, best)
     returns, probabilities = scenarios.store.rows(everything), scenarios.probability_of(everything)
     unit = size * (float(np.abs(returns).mean()) or 1.0)
     losses = -returns @ best[:assets]
@@ -128,17 +131,17 @@ def search(form: LinearForm, beta: float, best: Floats, seconds: float) -> Found
 
     highs, cost = model.highs, np.append(form.cost * (size / unit), 1.0)
     highs.changeColsCost(cost.size, np.arange(cost.size, dtype=np.int32), cost)
-    options = {"time_limit": seconds, "mip_rel_gap": 1e-9, "mip_abs_gap": 1e-11}
+    options = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-11}
     for name, value in (options | {"mip_feasibility_tolerance": 1e-9}).items():
         highs.setOptionValue(name, value)
     highs.setSolution(model.start.size, np.arange(model.start.size, dtype=np.int32), model.start)
-    highs.run()
+    run_long(highs, seconds)
     info, solution = highs.getInfo(), highs.getSolution()
     is_sound = highs.getModelStatus() in (
         highspy.HighsModelStatus.kOptimal,
         highspy.HighsModelStatus.kTimeLimit,
     )
-    values = np.array(solution.col_value)[: best.size] * size if solution.value_valid else None
+    values = np.array(solution.col_value)[:width] * size if solution.value_valid else None
     bound = info.mip_dual_bound * unit if is_sound else -np.inf
     return Found(values, bound, max(info.mip_node_count, 0))
 

@@ -21,7 +21,7 @@ from cvar_core.errors import CVaRError, ProblemError
 from cvar_core.model.costs import Costs
 from cvar_core.model.limits import MaxCVaR
 from cvar_core.model.market import Market
-from cvar_core.model.objectives import MinCVaR, MinVaR, RiskParity
+from cvar_core.model.objectives import MinCVaR, MinVaR
 from cvar_core.model.position import Position
 from cvar_core.model.problem import (
     Problem,
@@ -39,11 +39,12 @@ from cvar_core.scenarios.scenario_model import ScenarioModel
 from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.scenarios.simulation import DEFAULT_COUNT, HISTORIES, Size
 from cvar_core.solvers.methods import Method
+from cvar_core.stopping import checkpoint, each_solve_within
 from cvar_core.study.description import Analysis, DataChoice, SampleSource
 from cvar_core.study.display import Display
 from cvar_core.study.holdings import Match, is_cash, match
 from cvar_core.study.memo import remembered
-from cvar_core.study.turns import turn
+from cvar_core.study.turns import LONGEST_JOB_SECONDS, turn
 from cvar_core.values import FrozenMap
 
 Result = TypeVar("Result")
@@ -94,7 +95,8 @@ class Study:
     def remembered(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """A result that depends on these scenarios and on `key`."""
         own = self.analysis.expected_returns
-        return remembered((self._observed_key, self.analysis.model, own, key), compute)
+        with each_solve_within(LONGEST_JOB_SECONDS if self.is_shared else np.inf):
+            return remembered((self._observed_key, self.analysis.model, own, key), compute)
 
     @cached_property
     def reading(self) -> Reading:
@@ -233,10 +235,8 @@ class Study:
                     f"Here method 'lp' takes at most {_MOST_LP_CELLS:,} scenarios times assets, "
                     f"and these are {cells:,}. Use 'auto', which gives the same answer."
                 )
-            is_slow = method not in ("auto", "working_set") or isinstance(
-                problem.objective, MinVaR | RiskParity
-            )
-            with turn() if is_slow or self.is_large else nullcontext():
+            is_slow = method not in ("auto", "working_set") or isinstance(problem.objective, MinVaR)
+            with turn(lambda ahead: checkpoint()) if is_slow or self.is_large else nullcontext():
                 return solve(problem, market_of(problem, self.scenarios), Method(method, tolerance))
 
         return self.remembered(("solved", problem, method, tolerance), compute)

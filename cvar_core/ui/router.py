@@ -4,6 +4,7 @@ import streamlit as st
 
 import cvar_core  # noqa: F401  The launcher may still be loading it, and its parts must wait.
 from cvar_core.errors import CVaRError
+from cvar_core.stopping import each_solve_within, watched_by
 from cvar_core.study import turns
 from cvar_core.ui import sharing, show, sidebar, state
 from cvar_core.ui.housekeeping import collect_garbage_at_times, forget_past_widgets
@@ -24,7 +25,11 @@ st.html(
     ".st-key-frontier .textpoint{display:none}}</style>"
 )
 page = st.navigation(pages(), position="top")
-with turns.redrawing():
+with (
+    turns.redrawing(),
+    watched_by(state.stop_if_unwanted),
+    each_solve_within(turns.LONGEST_JOB_SECONDS),
+):
     with st.container():
         sharing.follow_link()
     with st.sidebar:

@@ -22,6 +22,11 @@ def study() -> Study:
     return current
 
 
+def stop_if_unwanted() -> None:
+    """After a new setting or a closed tab, Streamlit ends a redraw when it next reads its state."""
+    st.session_state.get("study")
+
+
 def tell(message: str, is_error: bool = False) -> None:
     """Leave a message for the top of the next redraw."""
     st.session_state.setdefault("messages", []).append((message, is_error))

@@ -203,3 +203,43 @@ def test_the_band_surrounds_the_frontier(stocks):
     band = cv.bootstrap(stocks, problem, 30, frontier_points=4).frontier_band()
     for target, (lower, upper) in band.iterrows():
         assert lower < cv.optimize(stocks, replace(problem, min_return=target - 1e-12)).cvar < upper
+
+
+def test_a_budget_in_money_is_the_same_strategy(stocks):
+    def run(scale):
+        problem = cv.Problem(
+            budget=scale,
+            bounds=(0, 0.3 * scale),
+            current={"KO": scale},
+            limits=[cv.MaxTurnover(1.6 * scale)],
+        )
+        return cv.backtest(stocks[-500:], problem, 400, cost=0.002)
+
+    shares, money = run(1), run(250_000)
+    assert np.allclose(money.weights / 250_000, shares.weights, atol=1e-7)
+    assert money.figures.tolist() == pytest.approx(shares.figures.tolist())
+    held = cv.backtest(stocks[-500:], window=400, weights={"KO": 5000, "PG": 5000})
+    assert held.returns.iloc[0] == pytest.approx(stocks[["KO", "PG"]].iloc[-100].mean())
+
+
+def test_fixed_weights_are_bought_from_todays(stocks):
+    problem = cv.Problem(current={"KO": 0.6, "PG": 0.4})
+    run = cv.backtest(stocks[-300:], problem, 250, weights={"KO": 1}, cost=0.01)
+    assert run.rebalances.iloc[0][["turnover", "cost"]].tolist() == pytest.approx([0.8, 0.008])
+
+
+def test_periods_without_risk_are_no_test_of_the_forecasts():
+    rng = np.random.default_rng(0)
+    losses, var, cvar = rng.normal(size=1000), np.full(1000, 1.645), np.full(1000, 2.063)
+    cash = np.full(3000, -1e-4)
+    mixed = cv.check_forecasts(*(np.append(cash, each) for each in (losses, var, cvar)), 0.95)
+    assert mixed == cv.check_forecasts(losses, var, cvar, 0.95)
+    assert {each.outcome for each in cv.check_forecasts(cash, cash, cash, 0.95)} == {
+        "too little data"
+    }
+
+
+def test_a_replay_has_no_worst_period_after_everything_is_lost():
+    returns = pd.DataFrame({"Short": [0.5, 0.6, 0.1]}, pd.bdate_range("2021-03-01", periods=3))
+    replayed = cv.replay(returns, [-1], "2021-03-01", "2021-03-03")
+    assert (replayed.worst_period, replayed.loss) == pytest.approx((0.9 / 0.5, 1.64))

@@ -8,7 +8,8 @@ from scipy import stats
 import cvar_core as cv
 from cvar_core.data import published
 from cvar_core.scenarios.moment_files import read_moments
-from cvar_core.scenarios.student import fitted_degrees
+from cvar_core.scenarios.moments import square_root
+from cvar_core.scenarios.student import fit_student, fitted_degrees
 from tests.reference import least_cvar
 
 MODELS = [
@@ -66,7 +67,9 @@ def test_student_draws_and_their_fit(degrees, sobol):
         > 0.01
     )
     theirs = stats.multivariate_t(shape=THREE.covariance, df=degrees, seed=1).rvs(20_000)
-    assert fitted_degrees(cv.Scenarios(theirs)) == pytest.approx(degrees, rel=0.06)
+    assert fitted_degrees(
+        drawn := cv.Scenarios(theirs), square_root(drawn.covariance)
+    ) == pytest.approx(degrees, rel=0.06)
 
 
 def test_brownian_motion_recovers_the_log_returns(industries):
@@ -175,3 +178,12 @@ def test_too_large_a_request_is_refused_before_any_memory_is_taken(stocks, size)
 def test_an_option_for_another_model_is_refused(stocks):
     with pytest.raises(cv.ProblemError, match="cannot take sobol"):
         cv.simulate(stocks, "bootstrap", sobol=True)
+
+
+def test_the_pooled_fit_on_bins_is_the_fit_on_every_value():
+    returns = cv.Scenarios(np.random.default_rng(0).standard_t(4, (300, 100)))
+    values = returns.returns.to_numpy()
+    pooled = ((values - values.mean(axis=0)) / values.std(axis=0)).ravel()
+    assert fitted_degrees(returns, square_root(returns.covariance)) == pytest.approx(
+        fit_student(pooled[:, None], np.full(pooled.size, 1 / pooled.size)).degrees, rel=1e-6
+    )

@@ -1,0 +1,148 @@
+"""A seeded search for problems on which "auto" hangs, fails, or loses to "lp"."""
+
+import threading
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+import cvar_core as cv
+from benchmarks.data import factor_returns
+from benchmarks.random_mandates import Case, random_case
+from benchmarks.timing import Report, duration, timed
+from cvar_core.stopping import each_solve_within
+
+CASES = 300
+_HANG_SECONDS = 120
+# "lp" is stopped once it has taken this long, and longer than "auto".
+_PATIENCE_SECONDS = 0.7
+# Above this ratio both are timed again, in case it was the machine.
+_SUSPECT = 1.2
+_SAME = 1e-6
+
+Outcome = cv.Portfolio | cv.CVaRError
+
+
+@dataclass(frozen=True)
+class Trial:
+    case: Case
+    seconds: float
+    ratio: float
+    is_infeasible: bool
+    faults: list[str]
+
+
+def outcome_of(case: Case, problem: cv.Problem, method: str = "auto") -> Outcome:
+    try:
+        return cv.optimize(case.scenarios, problem, method)
+    except cv.CVaRError as error:
+        return error
+
+
+def _timed(case: Case, method: str, limit: float) -> tuple[float, Outcome]:
+    began = time.perf_counter()
+    with each_solve_within(limit):
+        outcome = outcome_of(case, case.problem, method)
+    seconds = time.perf_counter() - began
+    # A solver that was stopped must not take a core from the next timing.
+    for thread in threading.enumerate():
+        if thread.name == "solver":
+            thread.join()
+    return seconds, outcome
+
+
+def faults_of(case: Case, outcome: Outcome) -> list[str]:
+    """A failure, or remedies that change nothing or do not solve."""
+    if isinstance(outcome, cv.SolverError):
+        return [str(outcome)]
+    faults = []
+    if isinstance(outcome, cv.InfeasibleError) and outcome.clash:
+        faults += ["no remedy"] * (not outcome.clash.remedies)
+        for remedy in outcome.clash.remedies:
+            if remedy.value == remedy.setting.value:
+                faults.append(f"the {remedy.setting.name} is not changed")
+            if remedy.is_enough and isinstance(end := outcome_of(case, remedy.problem), Exception):
+                faults.append(f"the remedy for the {remedy.setting.name} fails: {end}")
+    return faults
+
+
+def _differences(case: Case, ours: Outcome, plain: Outcome) -> list[str]:
+    if isinstance(plain, cv.SolverError) or isinstance(ours, cv.SolverError):
+        return []
+    if not (isinstance(ours, cv.Portfolio) and isinstance(plain, cv.Portfolio)):
+        return [] if type(ours) is type(plain) else [f"'lp' gives {type(plain).__name__}"]
+    objective = case.problem.objective
+    if max(ours.gap or 0, plain.gap or 0) > _SAME:
+        return []
+
+    def value(each: cv.Portfolio) -> float:
+        figures = {
+            "CVaR": each.cvar,
+            "VaR": each.var,
+            "expected return": each.expected_return,
+            "volatility": each.volatility,
+            "utility": each.expected_return - getattr(objective, "risk_aversion", 0) * each.cvar,
+        }
+        return figures.get(objective.figure) or each.expected_return / (each.cvar or 1)
+
+    mine, theirs = value(ours), value(plain)
+    is_same = abs(mine - theirs) <= 10 * _SAME * max(abs(theirs), 1e-3)
+    return [] if is_same else [f"{mine} against {theirs} from 'lp'"]
+
+
+def _trial(case: Case) -> Trial:
+    seconds, ours = _timed(case, "auto", _HANG_SECONDS)
+    theirs, plain = _timed(case, "lp", max(seconds, _PATIENCE_SECONDS))
+    for _ in range(2):
+        if seconds > _SUSPECT * theirs:
+            seconds = min(seconds, _timed(case, "auto", _HANG_SECONDS)[0])
+    faults = faults_of(case, ours) + _differences(case, ours, plain)
+    return Trial(case, seconds, seconds / theirs, isinstance(ours, cv.InfeasibleError), faults)
+
+
+def cliffs(report: Report, seeds: Iterable[int] = range(CASES)) -> None:
+    cv.optimize(random_case(0, (20,)).scenarios, method="lp")  # Loading is not to be timed.
+    trials = []
+    for seed in seeds:
+        trials.append(trial := _trial(random_case(seed)))
+        for fault in trial.faults:
+            print(f"       {trial.case}: {fault}", flush=True)
+    print("       The ten worst against 'lp', which is stopped once it is the slower:")
+    for trial in sorted(trials, key=lambda each: -each.ratio)[:10]:
+        print(f"       {trial.ratio:.2f} times, {duration(trial.seconds)}: {trial.case}")
+    slowest = max(trial.seconds for trial in trials)
+    infeasible = sum(trial.is_infeasible for trial in trials)
+    report.figure(
+        "cliffs: hangs, failures, wrong answers and bad remedies",
+        sum(bool(trial.faults) for trial in trials),
+        most=0,
+        detail=f"{len(trials)} problems, {infeasible} infeasible; at most {duration(slowest)}",
+    )
+    report.figure("cliffs: auto over lp, at worst", max(trial.ratio for trial in trials), most=1.5)
+
+
+def clashes(report: Report) -> None:
+    """A cap 3% too low, explained; against a solve of its first remedy's problem."""
+    stocks, wide = cv.load_sample("us_stocks").returns, factor_returns(2500, 500)
+    own = [(0, cap) for cap in np.random.default_rng(0).uniform(0.02, 0.05, 500)]
+    cases = {
+        "us_stocks with turnover": (
+            stocks,
+            cv.Problem(current=[0.05] * 20, limits=[cv.MaxTurnover(0.05)]),
+        ),
+        "2,500 x 100": (factor_returns(2500, 100), cv.Problem()),
+        "2,500 x 500": (wide, cv.Problem()),
+        "2,500 x 500 with bounds per asset": (wide, cv.Problem(bounds=own)),
+    }
+    for name, (returns, problem) in cases.items():
+        limits = [cv.MaxCVaR(0.97 * cv.optimize(returns, problem).cvar), *problem.limits]
+        case = Case(
+            0, cv.Scenarios(returns), replace(problem, objective=cv.MaxReturn(), limits=limits), ""
+        )
+        explained = timed(outcome_of, case, case.problem)
+        nearest = timed(cv.optimize, returns, explained.result.clash.remedies[0].problem).seconds
+        detail = f"{duration(explained.seconds)} against {duration(nearest)}"
+        report.figure(
+            f"a clash, in solves: {name}", explained.seconds / nearest, most=12, detail=detail
+        )

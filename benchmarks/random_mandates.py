@@ -1,0 +1,152 @@
+"""Seeded problems over every objective and limit, most of them near the edge of what can be met."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import cvar_core as cv
+from benchmarks.data import factor_matrix
+from cvar_core.arrays import Floats
+
+SIZES = (20, 20, 20, 50, 50, 100, 100, 200, 500)
+SEARCH_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Case:
+    seed: int
+    scenarios: cv.Scenarios
+    problem: cv.Problem
+    edge: str
+
+    def __str__(self) -> str:
+        problem, (count, width) = self.problem, self.scenarios.store.shape
+        parts = [type(limit).__name__ for limit in problem.limits]
+        parts += ["costs"] * bool(problem.costs) + ["min_return"] * (problem.min_return is not None)
+        bounds = "own bounds" if isinstance(problem.bounds[0], tuple) else problem.bounds
+        return (
+            f"seed {self.seed}, {count:,} x {width}, {problem.objective.name} at {problem.beta}, "
+            f"{bounds}, budget {problem.budget}, {', '.join(dict.fromkeys(parts))}; {self.edge}"
+        )
+
+
+def random_case(seed: int, sizes: tuple[int, ...] = SIZES) -> Case:
+    """The limits are drawn around one portfolio, and one is then moved to just by its edge."""
+    rng = np.random.default_rng(seed)
+    scenarios = _scenarios(rng, int(rng.choice(sizes)))
+    problem = _problem(rng, scenarios)
+    if rng.random() < 0.15 or isinstance(problem.objective, cv.RiskParity):
+        return Case(seed, scenarios, problem, "loose")
+    beyond = float(10 ** rng.uniform(-3.5, -1.2)) * (1 if rng.random() < 0.45 else -1)
+    name, problem = _at_edge(rng, scenarios, problem, beyond)
+    return Case(seed, scenarios, problem, f"{name} {beyond:+.2%} beyond its edge")
+
+
+def _scenarios(rng: np.random.Generator, width: int) -> cv.Scenarios:
+    count = int(rng.choice([250, 750, 1250, 2500]))
+    if width == 20 and rng.random() < 0.7:
+        stocks = cv.load_sample("us_stocks").returns.to_numpy()
+        returns = stocks[rng.integers(len(stocks) - count) :][:count].copy()
+    else:
+        returns = factor_matrix(count, width, int(rng.integers(1000)))
+    quirk = rng.integers(12)
+    if quirk == 0:
+        returns[:, -1] = 1e-4
+    elif quirk == 1:
+        returns[:, -1] = returns[:, 0]
+    elif quirk == 2:
+        returns = returns[rng.integers(count, size=count)]
+    ageing = 0.5 ** (np.arange(count)[::-1] / (count / 4))
+    return cv.Scenarios(pd.DataFrame(returns), ageing / ageing.sum() if quirk == 3 else None)
+
+
+def _problem(rng: np.random.Generator, scenarios: cv.Scenarios) -> cv.Problem:
+    width, beta = len(scenarios.assets), float(rng.choice([0.9, 0.95, 0.95, 0.99]))
+    objectives = [
+        cv.MinCVaR(), cv.MinCVaR(), cv.MaxReturn(), cv.MaxReturn(), cv.MinVariance(),
+        cv.MinVariance(), cv.Utility(10 ** rng.uniform(-2, 0)), cv.MaxRatio(), cv.RiskParity(),
+        cv.MinVaR(SEARCH_SECONDS),
+    ]  # fmt: skip
+    objective = objectives[rng.integers(len(objectives))]
+    if isinstance(objective, cv.RiskParity):
+        return cv.Problem(objective=objective, beta=beta)
+    most = round(float(rng.choice([3, 8])) / width, 4)
+    caps = most * rng.uniform(1, 1.5, width)
+    styles: list[tuple[Any, float]] = [
+        ((0, 1), 1), ((0, most), 1), ([(0, cap) for cap in caps], 1),
+        ((-most, most), 1), ([(-cap / 2, cap) for cap in caps], 1), ((-most, most), 0),
+    ]  # fmt: skip
+    bounds, budget = styles[rng.integers(len(styles))]
+    anchor, current = rng.dirichlet(np.full(width, 20), 2) - (1 - budget) / width
+    anchor += np.sign(scenarios.means - np.median(scenarios.means)) * 0.3 / width
+    anchor -= (anchor.sum() - budget) / width
+    limits = [
+        each
+        for kind in _limits(rng, scenarios, anchor, current)
+        if rng.random() < 0.3
+        for each in kind
+    ]
+    if rng.random() < 0.06 and budget:
+        limits.append(cv.MaxAssets(int(0.9 * width), time_limit=SEARCH_SECONDS))
+    has_costs = rng.random() < 0.2
+    return cv.Problem(
+        objective=objective,
+        beta=beta,
+        min_return=float(scenarios.means @ anchor - 2e-5) if rng.random() < 0.3 else None,
+        bounds=bounds,
+        budget=budget,
+        limits=limits,
+        current=current,
+        costs=cv.Costs(rng.uniform(2e-4, 2e-3, width), 63) if has_costs else None,
+        benchmark=dict(enumerate(current)),
+    )
+
+
+def _limits(
+    rng: np.random.Generator, scenarios: cv.Scenarios, anchor: Floats, current: Floats
+) -> list[list[Any]]:
+    """Each kind of limit, loose enough for the anchor."""
+    width, room = anchor.size, rng.uniform(1.05, 2, 8)
+    factors, sectors = rng.normal(size=width), np.arange(width) % 5
+
+    def cvar(weights: Floats, beta: float) -> float:
+        return cv.evaluate(scenarios, weights, beta).cvar
+
+    def group(sector: int) -> cv.Group:
+        held = float(anchor[sectors == sector].sum())
+        return cv.Group(f"G{sector}", np.flatnonzero(sectors == sector), held - 0.05, held + 0.05)
+
+    blend = {0.9: 0.5, 0.99: 0.5}
+    return [
+        [cv.MaxCVaR(room[0] * cvar(anchor, 0.95), 0.95)],
+        [cv.MaxCVaR(room[1] * sum(part * cvar(anchor, at) for at, part in blend.items()), blend)],
+        [cv.MaxTrackingCVaR(2 * room[2] * cvar(anchor - current, 0.9), 0.9)],
+        [group(sector) for sector in range(5)],
+        [cv.Linear("tilt", factors, upper=float(factors @ anchor) + 0.02)],
+        [cv.MaxLeverage(room[3] * np.abs(anchor).sum())],
+        [cv.MaxTurnover(room[4] * np.abs(anchor - current).sum())],
+        [cv.MaxTrade(room[5] * np.abs(anchor - current).max())],
+    ]
+
+
+def _at_edge(
+    rng: np.random.Generator, scenarios: cv.Scenarios, problem: cv.Problem, beyond: float
+) -> tuple[str, cv.Problem]:
+    """A new floor on return or cap on CVaR, or a cap on turnover under those."""
+    convex = [limit for limit in problem.limits if not isinstance(limit, cv.MaxAssets)]
+    kind, plain = rng.integers(5), replace(problem, limits=convex)
+    if kind < 2:
+        top = cv.optimize(scenarios, replace(plain, objective=cv.MaxReturn())).expected_return
+        return "return", replace(problem, min_return=top + beyond * abs(top))
+    safest = cv.optimize(scenarios, replace(plain, objective=cv.MinCVaR()))
+    turnover = float(np.abs(safest.weights.to_numpy() - problem.current).sum())
+    if kind == 2 and turnover > 0.01:
+        limits = [
+            cv.MaxCVaR(safest.cvar + 1e-4 * abs(safest.cvar)),
+            cv.MaxTurnover(turnover * (1 - beyond)),
+        ]
+        return "turnover", replace(problem, limits=[*problem.limits, *limits])
+    cap = safest.cvar - beyond * max(abs(safest.cvar), 1e-4)
+    return "cap", replace(problem, limits=[*problem.limits, cv.MaxCVaR(cap)])

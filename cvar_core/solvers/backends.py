@@ -1,8 +1,10 @@
 """Solving a cvxpy problem in HiGHS or Clarabel, within a budget and so that it can be stopped.
 
 cvxpy's own `solve` offers no way to interrupt a solver, so it only compiles and reads back.
+Both solvers get Clarabel's form of the data, which is the same in every version of cvxpy.
 """
 
+from types import SimpleNamespace
 from typing import Any, Literal
 
 import clarabel
@@ -27,8 +29,7 @@ _CLARABEL_TRIES = ((1e-12, 1e-8), (1e-11, 1e-10), (1e-10, 1e-7), (1e-9, 1e-8))
 
 def run(problem: Any, algorithm: Algorithm) -> None:
     """Give the problem its values and prices, or raise the error that says why it has none."""
-    solver = "CLARABEL" if algorithm == "clarabel" else "HIGHS"
-    data, chain, inverse = run_aside(lambda _: problem.get_problem_data(solver, solver_opts={}))
+    data, chain, inverse = run_aside(lambda _: problem.get_problem_data("CLARABEL", solver_opts={}))
     results = _by_clarabel(data) if algorithm == "clarabel" else _by_highs(data, algorithm)
     problem.unpack(chain.invert(results, inverse))
 
@@ -37,7 +38,7 @@ def _failure(status: str) -> SolverError:
     return SolverError(f"The solver behind method 'lp' stopped with '{status}'. Use 'auto'.")
 
 
-def _by_highs(data: dict[str, Any], algorithm: Algorithm) -> dict[str, Any]:
+def _by_highs(data: dict[str, Any], algorithm: Algorithm) -> SimpleNamespace:
     highs, verdicts = _highs_model(data), []
     # Limits that leave a single portfolio have no interior, and presolve may lose that one. Nor
     # can it tell an infeasible problem from an unbounded one.
@@ -55,12 +56,17 @@ def _by_highs(data: dict[str, Any], algorithm: Algorithm) -> dict[str, Any]:
         if _Status.kInfeasible in verdicts:
             raise InfeasibleError
         raise _failure(highs.modelStatusToString(status))
-    return {
-        "solution": highs.getSolution(),
-        "info": highs.getInfo(),
-        "model_status": status.name,
-        "run_time": highs.getRunTime(),
-    }
+    solution, info = highs.getSolution(), highs.getInfo()
+    return SimpleNamespace(
+        status="Solved",
+        x=np.array(solution.col_value),
+        z=-np.array(solution.row_dual),
+        obj_val=info.objective_function_value,
+        solve_time=highs.getRunTime(),
+        iterations=info.ipm_iteration_count
+        + info.crossover_iteration_count
+        + info.simplex_iteration_count,
+    )
 
 
 def _highs_model(data: dict[str, Any]) -> highspy.Highs:
@@ -77,11 +83,7 @@ def _highs_model(data: dict[str, Any]) -> highspy.Highs:
     }
     for name, value in options.items():
         highs.setOptionValue(name, value)
-    lower, upper = (
-        np.full(width, far) if data.get(key) is None else data[key]
-        for key, far in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
-    )
-    highs.addVars(width, lower, upper)
+    highs.addVars(width, np.full(width, -np.inf), np.full(width, np.inf))
     highs.changeColsCost(width, np.arange(width, dtype=np.int32), data["c"])
     floors = np.where(np.arange(height) < data["dims"].zero, data["b"], -np.inf)
     starts, places = matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32)

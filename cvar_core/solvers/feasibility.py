@@ -22,6 +22,10 @@ from cvar_core.solvers.tightening import single_rows
 _MET = 1e-10
 
 
+class Violated(InfeasibleError):
+    """The least violation is above zero, however far the variables may go."""
+
+
 @dataclass(frozen=True)
 class Violation:
     """The least t, the size of a position, and the solution that has that t."""
@@ -42,7 +46,7 @@ class Violation:
     def feasible(self) -> Solution:
         """As the answer to a form with no objective. Raises `InfeasibleError` if there is none."""
         if not self.is_met:
-            raise InfeasibleError
+            raise Violated
         rows, bounds = self.solution.row_prices, self.solution.bound_prices
         return replace(self.solution, bound=0.0, row_prices=0 * rows, bound_prices=0 * bounds)
 

@@ -12,6 +12,7 @@ import numpy as np
 from cvar_core.arrays import Floats
 from cvar_core.errors import InfeasibleError, SolverError, UnboundedError
 from cvar_core.model.form import LinearForm, Solution
+from cvar_core.solvers.feasibility import Violated
 
 _DISTANCE = 1e3
 _MOVES = 5
@@ -32,8 +33,8 @@ def solve_fenced(solver: BoxedSolver, form: LinearForm, guess: Floats, size: flo
         )
         try:
             solution = solver(fenced, guess, size)
-        except InfeasibleError:
-            if moves:
+        except InfeasibleError as error:
+            if moves or isinstance(error, Violated):
                 raise
         else:
             values, prices = solution.values, solution.bound_prices

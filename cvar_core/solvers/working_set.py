@@ -41,6 +41,8 @@ _MANY_CAPPED = 200
 # What an interior-point solve costs in simplex's reads: at least, and for each product in one of
 # its factorisations.
 _LEAST_READS, _READS_PER_PRODUCT = 5e6, 0.05
+# Once the interior point has failed, simplex gets this many times as much.
+_LAST_RESORT = 200
 _MOST_ROUNDS = 500
 # Tolerances follow the guess's losses. An answer this many times off that scale is solved again.
 _RESCALE_BEYOND = 100
@@ -71,7 +73,7 @@ def _solve_near(form: LinearForm, guess: Guess, size: float) -> Solution:
     size = max(size, float(np.abs(guess.values[: form.asset_count]).max()))
 
     def solve_boxed(boxed: LinearForm, values: Floats, size: float) -> Solution:
-        return _by_any_master(boxed, replace(guess, values=values), size)
+        return _by_any_master(boxed, replace(guess, values=values), size, form)
 
     if form.is_curved:
         return solve_boxed(form, guess.values, size)
@@ -103,7 +105,7 @@ def _band_widths(form: LinearForm, moving: int) -> list[int]:
     return [int(max(4 * moving, 2 * math.sqrt(tail * moving))) for tail in tails]
 
 
-def _by_any_master(form: LinearForm, guess: Guess, size: float) -> Solution:
+def _by_any_master(form: LinearForm, guess: Guess, size: float, unfenced: LinearForm) -> Solution:
     """The master that suits the shape first. If it is unsure or slow, the next."""
     with suppress(SolverError):
         if form.variance and not form.tails and not form.sizes:
@@ -115,17 +117,19 @@ def _by_any_master(form: LinearForm, guess: Guess, size: float) -> Solution:
         return _by_interior_point(form, guess, size)
     if form.row_lower.size and not form.is_elastic:
         # That is how it ends where little or nothing is feasible. What is, is the better guess.
-        guess = guess_from(form, least_violation(solve, form, guess.values).feasible().values)
+        guess = guess_from(form, least_violation(solve, unfenced, guess.values).feasible().values)
     try:
         return _by_interior_point(form, guess, size, is_second_try=True)
     except SolverError:
         if form.is_curved:
             raise
-    return _by_simplex(form, guess, size, Allowance())
+    return _by_simplex(
+        form, guess, size, Allowance(_LAST_RESORT * _interior_point_reads(form, guess))
+    )
 
 
 def _reads_for_simplex(form: LinearForm, guess: Guess) -> float:
-    """The work after which the interior point would have been quicker; none if it surely is."""
+    """Simplex may work for as long as the interior point would, unless it is surely slower."""
     if form.is_curved:
         return 0.0
     moving, width = _moving(form, guess), form.cost.size
@@ -138,7 +142,12 @@ def _reads_for_simplex(form: LinearForm, guess: Guess) -> float:
         return 0.0
     if capped > _MANY_CAPPED + width and not guess.is_near:
         return 0.0
-    return _LEAST_READS + _READS_PER_PRODUCT * width**2 * (width + 3 * sum(widths))
+    return _interior_point_reads(form, guess)
+
+
+def _interior_point_reads(form: LinearForm, guess: Guess) -> float:
+    width, hinges = form.cost.size, sum(_band_widths(form, _moving(form, guess)))
+    return _LEAST_READS + _READS_PER_PRODUCT * width**2 * (width + 3 * hinges)
 
 
 def _by_interior_point(

@@ -1,9 +1,12 @@
 """A seeded search for problems on which "auto" hangs, fails, or loses to "lp"."""
 
+import multiprocessing
+import os
 import threading
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from unittest import mock
 
 import numpy as np
 
@@ -26,7 +29,7 @@ Outcome = cv.Portfolio | cv.CVaRError
 
 @dataclass(frozen=True)
 class Trial:
-    case: Case
+    case: str
     seconds: float
     ratio: float
     is_infeasible: bool
@@ -91,23 +94,34 @@ def _differences(case: Case, ours: Outcome, plain: Outcome) -> list[str]:
     return [] if is_same else [f"{mine} against {theirs} from 'lp'"]
 
 
-def _trial(case: Case) -> Trial:
+def _warm_up() -> None:
+    """Loading is not to be timed."""
+    for method in ("auto", "lp"):
+        cv.optimize(factor_returns(200, 60), cv.Problem(bounds=(-1, 1)), method)
+
+
+def _trial(seed: int) -> Trial:
+    case = random_case(seed)
     seconds, ours = _timed(case, "auto", _HANG_SECONDS)
     theirs, plain = _timed(case, "lp", max(seconds, _PATIENCE_SECONDS))
     for _ in range(2):
         if seconds > _SUSPECT * theirs:
             seconds = min(seconds, _timed(case, "auto", _HANG_SECONDS)[0])
     faults = faults_of(case, ours) + _differences(case, ours, plain)
-    return Trial(case, seconds, seconds / theirs, isinstance(ours, cv.InfeasibleError), faults)
+    return Trial(str(case), seconds, seconds / theirs, isinstance(ours, cv.InfeasibleError), faults)
 
 
 def cliffs(report: Report, seeds: Iterable[int] = range(CASES)) -> None:
-    cv.optimize(random_case(0, (20,)).scenarios, method="lp")  # Loading is not to be timed.
-    trials = []
-    for seed in seeds:
-        trials.append(trial := _trial(random_case(seed)))
-        for fault in trial.faults:
-            print(f"       {trial.case}: {fault}", flush=True)
+    """A process on each core, so each has one thread for its linear algebra."""
+    trials, context = [], multiprocessing.get_context("spawn")
+    with (
+        mock.patch.dict(os.environ, OPENBLAS_NUM_THREADS="1"),
+        context.Pool(None, _warm_up) as pool,
+    ):
+        for trial in pool.imap_unordered(_trial, seeds):
+            trials.append(trial)
+            for fault in trial.faults:
+                print(f"       {trial.case}: {fault}", flush=True)
     print("       The ten worst against 'lp', which is stopped once it is the slower:")
     for trial in sorted(trials, key=lambda each: -each.ratio)[:10]:
         print(f"       {trial.ratio:.2f} times, {duration(trial.seconds)}: {trial.case}")

@@ -10,7 +10,9 @@ import cvar_core as cv
 from benchmarks.data import factor_matrix
 from cvar_core.arrays import Floats
 
-SIZES = (20, 20, 20, 50, 50, 100, 100, 200, 500)
+SIZES = (*[20] * 7, *[50] * 4, *[100] * 3, 200, 500)
+# Among more assets, a search for the best few may find no choice at all in its time.
+_MOST_COUNTED = 30
 SEARCH_SECONDS = 0.5
 
 
@@ -88,8 +90,8 @@ def _problem(rng: np.random.Generator, scenarios: cv.Scenarios) -> cv.Problem:
         if rng.random() < 0.3
         for each in kind
     ]
-    if rng.random() < 0.06 and budget:
-        limits.append(cv.MaxAssets(int(0.9 * width), time_limit=SEARCH_SECONDS))
+    if rng.random() < 0.12 and budget and width <= _MOST_COUNTED:
+        limits.append(cv.MaxAssets(int(0.9 * width), time_limit=10 * SEARCH_SECONDS))
     has_costs = rng.random() < 0.2
     return cv.Problem(
         objective=objective,

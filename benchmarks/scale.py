@@ -14,12 +14,12 @@ import numpy as np
 import cvar_core as cv
 from benchmarks.data import factor_matrix
 from benchmarks.timing import Report, duration, timed
-from cvar_core.analysis.books import book_problem
 from cvar_core.arrays import Floats
 from cvar_core.data.reinsurance import reinsurance_factors
-from cvar_core.scenarios.cluster import ClusterStore
-from cvar_core.scenarios.disk import DiskStore
-from cvar_core.scenarios.store import slices
+from cvar_core.optimization.books import book_problem
+from cvar_core.scenarios.stores.cluster import ClusterStore
+from cvar_core.scenarios.stores.disk import DiskStore
+from cvar_core.scenarios.stores.store import slices
 
 MILLION = 1_000_000
 

@@ -1,19 +1,9 @@
 """Exact CVaR portfolio optimisation. These names are the public API."""
 
-from cvar_core.analysis.backtest import Backtest, backtest
-from cvar_core.analysis.bootstrap import Bootstrap, bootstrap
-from cvar_core.analysis.fit import check_fit
-from cvar_core.analysis.forecasts import check_forecasts
-from cvar_core.analysis.frontier import Frontier, efficient_frontier
-from cvar_core.analysis.optimize import optimize
-from cvar_core.analysis.portfolio import Portfolio, evaluate
-from cvar_core.analysis.replay import replay
-from cvar_core.analysis.stability import cross_validate
 from cvar_core.data.files.holdings import Holdings, read_holdings
 from cvar_core.data.files.reader import read_returns
 from cvar_core.data.reading import Reading
 from cvar_core.data.samples import load_sample
-from cvar_core.data.tickers import fetch_returns
 from cvar_core.errors import (
     CVaRError,
     DataError,
@@ -23,8 +13,11 @@ from cvar_core.errors import (
     UnboundedError,
 )
 from cvar_core.export.saved import open_analysis
-from cvar_core.model.costs import Costs
-from cvar_core.model.limits import (
+from cvar_core.optimization.frontier import Frontier, efficient_frontier
+from cvar_core.optimization.optimize import optimize
+from cvar_core.optimization.portfolio import Portfolio, evaluate
+from cvar_core.problem.costs import Costs
+from cvar_core.problem.limits import (
     Group,
     Linear,
     MaxAssets,
@@ -34,7 +27,7 @@ from cvar_core.model.limits import (
     MaxTrade,
     MaxTurnover,
 )
-from cvar_core.model.objectives import (
+from cvar_core.problem.objectives import (
     MaxRatio,
     MaxReturn,
     MinCVaR,
@@ -43,15 +36,22 @@ from cvar_core.model.objectives import (
     RiskParity,
     Utility,
 )
-from cvar_core.model.problem import Problem
+from cvar_core.problem.problem import Problem
 from cvar_core.risk.tail import conditional_value_at_risk, value_at_risk
 from cvar_core.scenarios.large import factor_scenarios, open_scenarios
+from cvar_core.scenarios.models.scenario_model import ScenarioModel
+from cvar_core.scenarios.models.shocks import Shock, add_shocks, conditional_returns
+from cvar_core.scenarios.models.simulation import simulate
+from cvar_core.scenarios.models.views import MeanView, Outperforms, VolatilityView, apply_views
 from cvar_core.scenarios.moments import Moments
-from cvar_core.scenarios.scenario_model import ScenarioModel
 from cvar_core.scenarios.scenario_set import Scenarios
-from cvar_core.scenarios.shocks import Shock, add_shocks, conditional_returns
-from cvar_core.scenarios.simulation import simulate
-from cvar_core.scenarios.views import MeanView, Outperforms, VolatilityView, apply_views
+from cvar_core.tickers.fetching import fetch_returns
+from cvar_core.validation.backtest import Backtest, backtest
+from cvar_core.validation.bootstrap import Bootstrap, bootstrap
+from cvar_core.validation.fit import check_fit
+from cvar_core.validation.forecasts import check_forecasts
+from cvar_core.validation.replay import replay
+from cvar_core.validation.stability import cross_validate
 
 __version__ = "0.1.0"
 

@@ -1,9 +1,6 @@
 """Every error raised on purpose. Each message names a cause and a remedy."""
 
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from cvar_core.model.clash import Clash
+from typing import Any
 
 
 class CVaRError(Exception):
@@ -19,9 +16,14 @@ class ProblemError(CVaRError):
 
 
 class InfeasibleError(CVaRError):
-    """No portfolio meets all the limits. `clash` holds those at fault and values that work."""
+    """No portfolio meets all the limits.
 
-    clash: "Clash | None" = None
+    Attributes:
+        clash: If limits clash, a `Clash` with the `settings` at fault and the `remedies`.
+            Otherwise None.
+    """
+
+    clash: Any = None
 
 
 class UnboundedError(CVaRError):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from typing import Literal
 
@@ -47,3 +48,16 @@ def percent(value: float, digits: int = 4, rounding: Rounding = "nearest") -> st
 def capitalised(text: str) -> str:
     """Unlike `str.capitalize`, this leaves CVaR and tickers as they are."""
     return text[:1].upper() + text[1:]
+
+
+def row_label(label: object) -> str:
+    """A date without its midnight, or 'row 7'."""
+    if isinstance(label, datetime):
+        return str(label).removesuffix(" 00:00:00")
+    return f"row {label}"
+
+
+def quoted(text: object) -> str:
+    """A cell as it was written, cut short if it is long."""
+    cell = str(text)
+    return f"'{cell[:40]}…'" if len(cell) > 40 else f"'{cell}'"

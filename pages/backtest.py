@@ -5,15 +5,16 @@ from typing import Any
 
 import streamlit as st
 
-from cvar_core.analysis.backtest import CALENDARS, Backtest
 from cvar_core.charts import style
 from cvar_core.charts import trust as charts
 from cvar_core.charts.weights import weight_areas
-from cvar_core.study import summary, trust
+from cvar_core.frozen import FrozenMap
+from cvar_core.reporting import summary, trust
 from cvar_core.study.description import BacktestChoice
-from cvar_core.ui import pins, show, state
+from cvar_core.ui import show, state
 from cvar_core.ui.inputs import scaled_input
-from cvar_core.values import FrozenMap
+from cvar_core.ui.sections import pins
+from cvar_core.validation.backtest import CALENDARS, Backtest
 
 study = state.study()
 display, per_period = study.display, trust.per_period(study)
@@ -22,7 +23,7 @@ ICONS = {"passed": "green", "green": "green", "yellow": "orange", "failed": "red
 
 
 def choose(**fields: Any) -> None:
-    state.apply(lambda old, _: old.with_analysis(backtest=replace(choice, **fields)))
+    state.apply(lambda old: old.with_analysis(backtest=replace(choice, **fields)))
 
 
 def runs() -> dict[str, Backtest]:

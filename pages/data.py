@@ -3,8 +3,9 @@
 import streamlit as st
 
 from cvar_core.charts.history import MOST_CORRELATED, MOST_LINES, correlation_chart, growth_chart
-from cvar_core.study import summary
-from cvar_core.ui import data_selection, data_sources, show, state
+from cvar_core.reporting import summary
+from cvar_core.ui import show, state
+from cvar_core.ui.sections import data_selection, data_sources
 
 study = state.study()
 reading = study.reading
@@ -12,7 +13,7 @@ asset_count = reading.returns.shape[1]
 
 show.lead(f"In use: {summary.describe_data(study)}.")
 data_sources.draw()
-show.notes(reading.notes)
+show.notes(reading.notes, reading.warnings)
 if study.is_large:
     st.stop()
 data_selection.drop_button(study)

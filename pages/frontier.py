@@ -5,8 +5,8 @@ import streamlit as st
 from cvar_core.charts.frontier import CURVES, frontier_chart, return_axis
 from cvar_core.charts.weights import weight_areas
 from cvar_core.errors import CVaRError
-from cvar_core.model.objectives import MinCVaR, MinVariance
-from cvar_core.study import summary
+from cvar_core.problem.objectives import MinCVaR, MinVariance
+from cvar_core.reporting import summary
 from cvar_core.ui import show, state
 
 study = state.study()
@@ -50,7 +50,7 @@ def adopt() -> None:
 colours = show.asset_colours()
 assets = study.comparable_assets()
 figure = frontier_chart(frontiers, against, assets, marked, colours, display)
-show.chart(figure, "frontier", on_select=adopt, selection_mode="points")
+show.chart(figure, "frontier", on_select=state.callback("frontier", adopt), selection_mode="points")
 
 titles = {"cvar": "the CVaR frontier", "variance": "the mean-variance frontier"}
 for column, (risk, frontier) in zip(st.columns(2, gap="medium"), frontiers.items(), strict=False):

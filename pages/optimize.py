@@ -2,13 +2,14 @@
 
 import streamlit as st
 
-from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.charts.losses import loss_histogram
 from cvar_core.charts.weights import contribution_bars, weight_bars
-from cvar_core.study import summary, trust
-from cvar_core.ui import limits, pins, show, state
+from cvar_core.frozen import FrozenMap
+from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.reporting import summary, trust
+from cvar_core.ui import show, state
 from cvar_core.ui.glossary import HELP
-from cvar_core.values import FrozenMap
+from cvar_core.ui.sections import limits, pins
 
 study = state.study()
 display = study.display
@@ -26,7 +27,7 @@ def answer(best: Portfolio) -> None:
         show.heading(
             "How the losses are spread", "The shaded tail begins at VaR, and averages CVaR."
         )
-        losses = study.position(best.weights).losses
+        losses = study.evaluation(best.weights).losses
         show.chart(loss_histogram(losses, study.scenarios.probabilities, display), "histogram")
 
 

@@ -6,18 +6,19 @@ import pandas as pd
 import streamlit as st
 from streamlit import column_config as column
 
-from cvar_core.analysis.portfolio import Portfolio
-from cvar_core.analysis.replay import crises_within
 from cvar_core.charts import fit as charts
 from cvar_core.errors import CVaRError
-from cvar_core.scenarios.shocks import Shock
-from cvar_core.study import scenario_checks as checks
-from cvar_core.study import summary, view_table
-from cvar_core.study.limit_tables import scaled, unscaled
+from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.reporting import scenario_checks as checks
+from cvar_core.reporting import summary, view_table
+from cvar_core.reporting.limit_tables import scaled, unscaled
+from cvar_core.scenarios.models.shocks import Shock
 from cvar_core.study.study import Study
 from cvar_core.text import number, percent
-from cvar_core.ui import scenario_model, show, state
+from cvar_core.ui import show, state
 from cvar_core.ui.inputs import editor
+from cvar_core.ui.sections import scenario_model
+from cvar_core.validation.replay import crises_within
 
 study = state.study()
 study.refuse_if_large("Modelling scenarios")
@@ -101,7 +102,7 @@ def shocks() -> None:
     kept = st.session_state.setdefault("kept", {})
     moves = {name: move for name, move in kept.get("shock", {}).items() if name in assets}
 
-    def remember(old: Study, table: pd.DataFrame, _: list[str]) -> Study:
+    def remember(old: Study, table: pd.DataFrame) -> Study:
         typed = table["move"].dropna().items()
         kept["shock"] = {name: unscaled(move, display.loss_factor) for name, move in typed}
         return old
@@ -174,7 +175,7 @@ def views() -> None:
     editor(
         "views",
         view_table.views_table(study),
-        lambda old, table, _: view_table.with_views(old, table),
+        view_table.with_views,
         num_rows="dynamic",
         hide_index=True,
         column_config={

@@ -2,13 +2,14 @@
 
 import streamlit as st
 
-from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.charts.frontier import frontier_chart
 from cvar_core.charts.losses import overlaid_histograms
 from cvar_core.charts.weights import compared_contributions
 from cvar_core.charts.what_if import hedge_chart, turnover_chart
-from cvar_core.study import summary, what_if
-from cvar_core.ui import holdings, limits, pins, show, state
+from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.reporting import summary, what_if
+from cvar_core.ui import show, state
+from cvar_core.ui.sections import holdings, limits, pins
 
 study = state.study()
 display, current = study.display, study.current()

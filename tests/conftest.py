@@ -2,7 +2,7 @@ import pytest
 from curl_cffi import requests
 
 import cvar_core as cv
-from cvar_core.data import yahoo as yahoo_module
+from cvar_core.tickers import yahoo as yahoo_module
 from tests.fake_yahoo import FakeYahoo
 
 

@@ -133,8 +133,8 @@ def _restated(scenarios, problem, risk_weight, return_weight, without, given_up,
 
     require(("bounds", 0), x, problem.bounds[0], -1)
     require(("bounds", 1), x, problem.bounds[1])
-    for sign in (1, -1):
-        require(("budget",), x.sum(axis=0), problem.budget, sign)
+    require(("budget",), x.sum(axis=0), problem.budget)
+    require(("budget",), x.sum(axis=0), problem.budget, -1)
     require(("min_return",), gain * unit, problem.min_return, -1)
     for place, limit in enumerate(problem.limits):
         if isinstance(limit, cv.MaxCVaR):

@@ -5,12 +5,12 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from cvar_core.analysis.frontier import Frontier, Risk
-from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.charts import style
 from cvar_core.charts.style import Figure, Spec
+from cvar_core.optimization.frontier import Frontier, Risk
+from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.reporting.summary import CURRENT, OPTIMAL
 from cvar_core.study.display import Display
-from cvar_core.study.summary import CURRENT, OPTIMAL
 
 # The order of the first two traces, by which a click is told apart.
 CURVES: tuple[Risk, ...] = ("variance", "cvar")

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvar_core.analysis.frontier import Frontier
-from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.arrays import Floats
 from cvar_core.charts import style
 from cvar_core.charts.losses import marker_label
 from cvar_core.charts.style import Figure, Spec
 from cvar_core.lessons import cuts, measures
+from cvar_core.optimization.frontier import Frontier
+from cvar_core.optimization.portfolio import Portfolio
 from cvar_core.risk.tail import Tail
 
 _FONT = {"size": 15}

@@ -5,10 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.arrays import Floats
 from cvar_core.charts import style
 from cvar_core.charts.style import Figure, Spec
+from cvar_core.optimization.portfolio import Portfolio
 from cvar_core.risk.tail import tail_of
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
@@ -110,7 +110,7 @@ def loss_histogram(losses: Floats, probabilities: Floats | None, display: Displa
 def overlaid_histograms(study: Study, portfolios: Mapping[str, Portfolio]) -> Figure:
     """The losses of several portfolios on common bins, with each one's CVaR marked."""
     display, probabilities = study.display, study.scenarios.probabilities
-    losses = {name: study.position(each.weights).losses for name, each in portfolios.items()}
+    losses = {name: study.evaluation(each.weights).losses for name, each in portfolios.items()}
     widest = max(portfolios, key=lambda name: portfolios[name].volatility)
     cvars = [each.cvar for each in portfolios.values()]
     edges = bin_edges(losses[widest], min(cvars), max(cvars) + 0.3 * abs(max(cvars)))

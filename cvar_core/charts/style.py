@@ -8,7 +8,14 @@ import plotly.graph_objects as go
 import plotly.io
 
 from cvar_core.data.files.holdings import CASH
-from cvar_core.study.summary import CURRENT, EQUAL, MEAN_VARIANCE, OPTIMAL, SAME_CVAR, SAME_RETURN
+from cvar_core.reporting.summary import (
+    CURRENT,
+    EQUAL,
+    MEAN_VARIANCE,
+    OPTIMAL,
+    SAME_CVAR,
+    SAME_RETURN,
+)
 
 Figure: TypeAlias = Any
 Spec: TypeAlias = dict[str, Any]

@@ -5,17 +5,17 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 import pandas as pd
 
-from cvar_core.analysis.backtest import Backtest
-from cvar_core.analysis.bootstrap import Bootstrap
-from cvar_core.analysis.forecasts import is_breach
-from cvar_core.analysis.frontier import Frontier
 from cvar_core.charts import style
 from cvar_core.charts.frontier import return_axis
 from cvar_core.charts.history import thinned
 from cvar_core.charts.style import Figure
 from cvar_core.charts.weights import MOST_BARS, weight_areas
+from cvar_core.optimization.frontier import Frontier
+from cvar_core.reporting.summary import OPTIMAL
 from cvar_core.study.display import Display
-from cvar_core.study.summary import OPTIMAL
+from cvar_core.validation.backtest import Backtest
+from cvar_core.validation.bootstrap import Bootstrap
+from cvar_core.validation.forecasts import is_breach
 
 _MOST_POINTS = 1500
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.charts import style
 from cvar_core.charts.style import Figure, Spec
+from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.reporting.summary import held
 from cvar_core.study.display import Display
-from cvar_core.study.summary import held
 
 MOST_BARS = 16
 _MOST_AREAS = 11

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from cvar_core.analysis.portfolio import Portfolio
-from cvar_core.analysis.what_if import Hedge
 from cvar_core.charts import style
 from cvar_core.charts.style import Figure
+from cvar_core.optimization.portfolio import Portfolio
 from cvar_core.study.display import Display
+from cvar_core.trading.what_if import Hedge
 
 
 def hedge_chart(hedge: Hedge, asset: str, display: Display) -> Figure:

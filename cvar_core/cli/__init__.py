@@ -9,7 +9,7 @@ from cvar_core.cli import commands
 from cvar_core.cli.arguments import EXIT_CODES, dashboard_parser, parser
 from cvar_core.cli.terminal import printable
 from cvar_core.errors import CVaRError
-from cvar_core.study.folder import FOLDER_VARIABLE
+from cvar_core.serving.folder import FOLDER_VARIABLE
 
 
 def main(argv: Sequence[str] | None = None) -> int:

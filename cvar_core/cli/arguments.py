@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any, get_args
 
 import cvar_core as cv
-from cvar_core.analysis.backtest import CALENDARS
 from cvar_core.data.files.options import DateOrder, Kind
 from cvar_core.data.samples import SAMPLES
-from cvar_core.data.tickers import INTERVALS
 from cvar_core.solvers.methods import METHODS
+from cvar_core.study.objective_menu import MENU
+from cvar_core.tickers.fetching import INTERVALS
+from cvar_core.validation.backtest import CALENDARS
 
 EXIT_CODES = {
     cv.SolverError: (1, "no answer could be proven"),
@@ -18,14 +19,7 @@ EXIT_CODES = {
     cv.InfeasibleError: (4, "the limits clash"),
     cv.UnboundedError: (5, "there is no best portfolio"),
 }
-OBJECTIVES = {
-    "min-cvar": cv.MinCVaR(),
-    "max-return": cv.MaxReturn(),
-    "max-ratio": cv.MaxRatio(),
-    "risk-parity": cv.RiskParity(),
-    "min-variance": cv.MinVariance(),
-    "min-var": cv.MinVaR(),
-}
+OBJECTIVES = {offer.flag: offer.objective for offer in MENU if offer.flag}
 _EPILOG = "exit codes: 0 done; " + "; ".join(f"{code} {text}" for code, text in EXIT_CODES.values())
 
 

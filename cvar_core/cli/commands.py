@@ -9,7 +9,7 @@ from typing import Any
 import cvar_core as cv
 from cvar_core.cli import terminal
 from cvar_core.cli.inputs import study_from
-from cvar_core.study import summary, trust, what_if
+from cvar_core.reporting import summary, trust, what_if
 from cvar_core.study.study import Study
 
 _FIGURES = (
@@ -21,9 +21,9 @@ _FIGURES = (
 @contextmanager
 def _working(arguments: Namespace) -> Iterator[tuple[Study, list[str]]]:
     """The study and the notes so far. Without --json, the notes end the output."""
-    notes: list[str] = []
-    with study_from(vars(arguments), notes) as study:
-        notes += [
+    with study_from(vars(arguments)) as study:
+        notes = [
+            *study.remarks,
             f"Data: {summary.describe_data(study)}.",
             *study.reading.notes,
             *study.scenarios.notes,
@@ -109,49 +109,42 @@ def backtest(arguments: Namespace) -> None:
                 f"The data have only {len(study.observed):,} rows. Give a shorter --window."
             )
         with terminal.progress("Solving") as report:
-            (_walk_forward if trust.has_past(study) else _cross_validate)(
-                study, notes, report, arguments.json
-            )
+            run = _walk_forward if trust.has_past(study) else _cross_validate
+            found, said = run(study, report, arguments.json)
+        notes += said
+        if arguments.json:
+            terminal.print_json({**found, "notes": notes})
 
 
-def _cross_validate(study: Study, notes: list[str], report: Any, as_json: bool) -> None:
-    notes.append(
-        "These scenarios are no dated history, so they were cross-validated in five folds."
-    )
+def _cross_validate(study: Study, report: Any, as_json: bool) -> tuple[dict[str, Any], list[str]]:
+    """The results for JSON, and notes. Without `as_json` the results are shown as well."""
+    notes = ["These scenarios are no dated history, so they were cross-validated in five folds."]
     folds = trust.folds(study, report)
-    if as_json:
-        terminal.print_json({"folds": folds, "notes": notes})
-        return
-    terminal.say(trust.folds_sentence(folds, study.display))
-    terminal.show(trust.folds_table(folds, study.display), study.analysis.currency)
+    if not as_json:
+        terminal.say(trust.folds_sentence(folds, study.display))
+        terminal.show(trust.folds_table(folds, study.display), study.analysis.currency)
+    return {"folds": folds}, notes
 
 
-def _walk_forward(study: Study, notes: list[str], report: Any, as_json: bool) -> None:
+def _walk_forward(study: Study, report: Any, as_json: bool) -> tuple[dict[str, Any], list[str]]:
     runs, display = trust.backtests(study, report), trust.per_period(study)
     own, choice = runs[summary.OPTIMAL], trust.backtest_choice(study)
-    notes += [
+    checks = own.check_forecasts()
+    if not as_json:
+        terminal.say(trust.backtest_sentence(own, display))
+        terminal.show(trust.backtest_table(runs, display), study.analysis.currency)
+        terminal.say(*(f"{each.name} ({each.outcome}): {each.sentence}" for each in checks))
+    found = {
+        "figures": {name: run.figures for name, run in runs.items()},
+        "tests": [asdict(each) for each in checks],
+        "returns": own.returns,
+        "weights": own.weights,
+    }
+    setup = (
         f"Each solve saw {'at least ' * choice.growing}{choice.window:,} {display.cases}, "
-        f"{choice.rebalance}.",
-        *own.notes,
-    ]
-    if as_json:
-        figures = {name: run.figures for name, run in runs.items()}
-        tests = [asdict(each) for each in own.check_forecasts()]
-        terminal.print_json(
-            {
-                "figures": figures,
-                "tests": tests,
-                "returns": own.returns,
-                "weights": own.weights,
-                "notes": notes,
-            }
-        )
-        return
-    terminal.say(trust.backtest_sentence(own, display))
-    terminal.show(trust.backtest_table(runs, display), study.analysis.currency)
-    terminal.say(
-        *(f"{each.name} ({each.outcome}): {each.sentence}" for each in own.check_forecasts())
+        f"{choice.rebalance}."
     )
+    return found, [setup, *own.notes]
 
 
 def report(arguments: Namespace) -> None:

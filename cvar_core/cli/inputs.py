@@ -10,19 +10,19 @@ from typing import Any
 import cvar_core as cv
 from cvar_core.cli.arguments import OBJECTIVES
 from cvar_core.cli.terminal import progress
-from cvar_core.data import limits
+from cvar_core.data import capacity
 from cvar_core.data.files.options import ReadOptions
 from cvar_core.data.files.reader import read_history
 from cvar_core.data.files.sources import load_files
 from cvar_core.data.history import History, as_day
-from cvar_core.data.tickers import DEFAULT_YEARS, fetch_history, parse_tickers
 from cvar_core.export.saved import looks_saved, opened
-from cvar_core.model.problem import common_bounds, with_common_bounds
-from cvar_core.scenarios.disk import open_matrix
+from cvar_core.problem.problem import common_bounds, with_common_bounds
+from cvar_core.scenarios.stores.disk import open_matrix
+from cvar_core.serving.folder import large_history
 from cvar_core.study import changes
 from cvar_core.study.description import BacktestChoice, FileSource, SampleSource, TickerSource
-from cvar_core.study.folder import large_history
 from cvar_core.study.study import Study, sample_history
+from cvar_core.tickers.fetching import DEFAULT_YEARS, fetch_history, parse_tickers
 
 Flags = dict[str, Any]
 
@@ -32,12 +32,12 @@ def _picked(flags: Flags, kind: Any) -> Flags:
 
 
 @contextmanager
-def study_from(flags: Flags, remarks: list[str]) -> Iterator[Study]:
+def study_from(flags: Flags) -> Iterator[Study]:
     """A cluster's client stays open while the study is in use."""
     if sum(bool(flags.get(name)) for name in ("files", "tickers", "sample")) != 1:
         raise cv.ProblemError("Give files, or --tickers, or --sample: exactly one of the three.")
     with ExitStack() as stack:
-        study = _loaded(flags, remarks, stack)
+        study = _loaded(flags, stack)
         part: Flags = {
             name: as_day(flags[name], name).date()
             for name in ("start", "end")
@@ -45,12 +45,12 @@ def study_from(flags: Flags, remarks: list[str]) -> Iterator[Study]:
         }
         part |= {"assets": tuple(flags["assets"])} if "assets" in flags else {}
         if part:
-            study = changes.with_data(study, replace(study.analysis.data, **part), remarks)
+            study = changes.with_data(study, replace(study.analysis.data, **part))
         if "holdings" in flags:
             holdings = cv.read_holdings(Path(flags["holdings"]))
-            remarks += holdings.notes
+            study = study.remarking(*holdings.notes)
             study = changes.with_holdings(
-                study.with_problem(_problem(study.problem, flags, trading=False)), holdings, remarks
+                study.with_problem(_problem(study.problem, flags, trading=False)), holdings
             )
         study = study.with_analysis(
             problem=_problem(study.problem, flags),
@@ -65,7 +65,7 @@ def study_from(flags: Flags, remarks: list[str]) -> Iterator[Study]:
         yield study
 
 
-def _loaded(flags: Flags, remarks: list[str], stack: ExitStack) -> Study:
+def _loaded(flags: Flags, stack: ExitStack) -> Study:
     if "sample" in flags:
         return changes.starting_from(SampleSource(flags["sample"]), sample_history(flags["sample"]))
     if "tickers" in flags:
@@ -91,7 +91,7 @@ def _loaded(flags: Flags, remarks: list[str], stack: ExitStack) -> Study:
         return changes.starting_from(FileSource((paths[0].name,), options), history)
     files = load_files(paths)
     if len(files) == 1 and looks_saved(files[0].head):
-        return opened(files[0].content, remarks)
+        return opened(files[0].content)
     return changes.starting_from(FileSource.of(files, options), read_history(files, options))
 
 
@@ -99,7 +99,7 @@ def _is_too_large(path: Path) -> bool:
     with suppress(cv.DataError):
         if path.is_file():
             count, width = open_matrix(path).shape
-            return count * width > limits.MOST_CELLS or width > limits.MOST_ASSETS
+            return count * width > capacity.MOST_CELLS or width > capacity.MOST_ASSETS
     return False
 
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 from cvar_core.export.cells import as_text
 from cvar_core.progress import Progress
-from cvar_core.study.summary import Table
+from cvar_core.reporting.summary import Table
 
 
 def printable(text: str) -> str:

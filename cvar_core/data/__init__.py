@@ -1,1 +1,1 @@
-"""Files, tickers and samples in; a table of returns out."""
+"""Tables of prices and returns, with their gaps, and what was read from files and samples."""

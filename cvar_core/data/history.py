@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from cvar_core.arrays import Mask
-from cvar_core.data.notes import Doubt, row_label
 from cvar_core.data.quality import quality_notes
 from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError
-from cvar_core.text import counted, list_names, percent
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import counted, list_names, percent, row_label
 
 _MOST_BLAMED = 12
 
@@ -34,7 +34,7 @@ class History:
 
     values: pd.DataFrame
     are_prices: bool = False
-    notes: tuple[str, ...] = ()
+    notes: Notes = NO_NOTES
     probabilities: pd.Series | None = None
     in_money: bool = False
     resample: str | None = None
@@ -49,7 +49,7 @@ class History:
     ) -> Reading:
         """The returns on which all the assets have a value, from `start` to `end` inclusive."""
         values = self._columns(assets)
-        notes = list(self.notes)
+        notes = self.notes
         values = values[self._window(values, start, end)]
         present = values.notna().to_numpy()
         complete: Mask = np.asarray(present.all(axis=1))
@@ -62,8 +62,11 @@ class History:
         returns = self._returns(values)
         if not (self.in_money or self.is_vetted):
             notes += quality_notes(returns, self.are_prices)
-        probabilities = self._probabilities(returns.index, notes)
-        return Reading(returns, tuple(notes), probabilities, self.in_money, tuple(short))
+        probabilities, said = self._probabilities(returns.index)
+        notes += said
+        return Reading(
+            returns, notes.sentences, probabilities, self.in_money, tuple(short), notes.warnings
+        )
 
     def short_assets(self) -> list[str]:
         """The assets whose gaps cost the most, also when they leave too few rows to read."""
@@ -128,18 +131,19 @@ class History:
             )
         return pd.DataFrame(changes, index=values.index[1:], columns=values.columns, copy=False)
 
-    def _probabilities(self, index: pd.Index, notes: list[str]) -> pd.Series | None:
+    def _probabilities(self, index: pd.Index) -> Noted[pd.Series | None]:
+        notes = NO_NOTES
         if self.probabilities is None:
-            return None
+            return None, notes
         kept = self.probabilities.reindex(index)
         if not kept.sum() > 0:
             raise DataError("Every complete row has a probability of zero. Check that column.")
         share = kept.sum() / self.probabilities.sum()
         if share < 1 - 1e-9:
-            notes.append(
+            notes += Notes.of(
                 f"The rows in use hold {percent(share)} of the probability, scaled up to 100%."
             )
-        return kept / kept.sum()
+        return kept / kept.sum(), notes
 
 
 def as_day(value: date | str, what: str) -> pd.Timestamp:
@@ -190,18 +194,18 @@ def _too_few_rows(values: pd.DataFrame, complete: Mask, short: list[str], prices
 
 def _gap_notes(
     values: pd.DataFrame, present: Mask, complete: Mask, short: list[str], prices: bool
-) -> list[str]:
+) -> Notes:
     noun = "date" if isinstance(values.index, pd.DatetimeIndex) else "row"
     blank = ~present.any(axis=1)
     partial = ~complete & ~blank
-    notes = []
+    notes = NO_NOTES
     if blank.any():
-        notes.append(f"Left out {counted(blank.sum(), noun)} with every value missing.")
+        notes += Notes.of(f"Left out {counted(blank.sum(), noun)} with every value missing.")
     if partial.any():
         gaps = (~present[partial]).sum(axis=0)
         names = list(values.columns[np.argsort(-gaps, kind="stable")[: (gaps > 0).sum()]])
         how = " Prices were aligned first, so no move between the kept dates is lost." * prices
-        notes.append(
+        notes += Notes.of(
             f"Kept the {counted(complete.sum(), noun)} on which every asset has a value, and left "
             f"out {partial.sum():,} with a value missing for {list_names(names)}.{how}"
         )
@@ -209,11 +213,9 @@ def _gap_notes(
         without = present[:, ~values.columns.isin(short)].all(axis=1).sum()
         spans = "; ".join(_span(values, name) for name in short[:3])
         lost = without - complete.sum()
-        notes.append(
-            Doubt(
-                f"The history is cut short: {spans}. "
-                f"Dropping {list_names(short)} would win back {counted(lost, noun)}, "
-                f"{percent(lost / without, 2)} of {without:,}."
-            )
+        notes += Notes.warning(
+            f"The history is cut short: {spans}. "
+            f"Dropping {list_names(short)} would win back {counted(lost, noun)}, "
+            f"{percent(lost / without, 2)} of {without:,}."
         )
     return notes

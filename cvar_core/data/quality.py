@@ -5,21 +5,21 @@ import pandas as pd
 
 from cvar_core.arrays import Floats
 from cvar_core.data.frequency import detect_frequency, steps_in_days
-from cvar_core.data.notes import Doubt, row_label
-from cvar_core.text import list_names, number, percent
+from cvar_core.notes import Notes
+from cvar_core.text import list_names, number, percent, row_label
 
 _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100])
 _STALE_RUN = 5
 
 
-def quality_notes(returns: pd.DataFrame, from_prices: bool) -> list[str]:
+def quality_notes(returns: pd.DataFrame, from_prices: bool) -> Notes:
     matrix = returns.to_numpy()
     found = [_impossible_losses(returns, matrix)]
     if from_prices or isinstance(returns.index, pd.DatetimeIndex):
         found += [_splits(returns, matrix), _stale(returns, matrix)]
     if isinstance(returns.index, pd.DatetimeIndex):
         found.append(_uneven_dates(returns.index, from_prices))
-    return [Doubt(note) for note in found if note]
+    return Notes.warning(*filter(None, found))
 
 
 def _impossible_losses(returns: pd.DataFrame, matrix: Floats) -> str | None:

@@ -17,6 +17,7 @@ class Reading:
         probabilities: One per row, or None when the rows are equally likely.
         in_money: True for profit and loss, False for returns.
         short_assets: Assets whose gaps cost the others a tenth or more of their history.
+        warnings: Those of the notes that ask for a check, as the returns may be wrong.
     """
 
     returns: pd.DataFrame
@@ -24,6 +25,7 @@ class Reading:
     probabilities: pd.Series | None = None
     in_money: bool = False
     short_assets: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def frequency(self) -> Frequency | None:

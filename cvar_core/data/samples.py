@@ -11,6 +11,7 @@ from cvar_core.data.reading import Reading
 from cvar_core.data.reinsurance import reinsurance_factors
 from cvar_core.errors import DataError
 from cvar_core.locations import APP_ROOT
+from cvar_core.notes import Notes
 from cvar_core.text import list_names
 
 
@@ -34,7 +35,7 @@ def _us_stocks() -> History:
         "For examples only: the prices are stale, and not meant for investment, trading or "
         "commercial use. All 20 firms survived to 2022, which flatters their returns.",
     )
-    return History(_table("us_stocks"), are_prices=True, notes=notes, is_vetted=True)
+    return History(_table("us_stocks"), are_prices=True, notes=Notes.of(*notes), is_vetted=True)
 
 
 def _us_industries() -> History:
@@ -42,7 +43,7 @@ def _us_industries() -> History:
         "Monthly returns of 12 US industry portfolios, 1949 to March 2017, from Kenneth R. "
         "French's data library, as shipped with linearmodels."
     )
-    return History(_table("us_industries"), notes=(note,), is_vetted=True)
+    return History(_table("us_industries"), notes=Notes.of(note), is_vetted=True)
 
 
 def _three_assets() -> History:
@@ -50,7 +51,7 @@ def _three_assets() -> History:
         "16,384 simulated monthly returns: scrambled Sobol draws from the normal model in the "
         "example of Rockafellar and Uryasev (2000). Their minimum return is 1.1% a month."
     )
-    return History(_table("three_assets", dated=False), notes=(note,), is_vetted=True)
+    return History(_table("three_assets", dated=False), notes=Notes.of(note), is_vetted=True)
 
 
 def _reinsurance() -> History:
@@ -61,7 +62,7 @@ def _reinsurance() -> History:
     factors, loadings = reinsurance_factors(10_000, 200)
     names = [f"Contract {number}" for number in range(1, 201)]
     table = pd.DataFrame(factors @ loadings, pd.RangeIndex(1, 10_001, name="Scenario"), names)
-    return History(table, notes=(note,), in_money=True)
+    return History(table, notes=Notes.of(note), in_money=True)
 
 
 SAMPLES = {
@@ -79,7 +80,13 @@ def load_sample(
     start: date | str | None = None,
     end: date | str | None = None,
 ) -> Reading:
-    """A bundled sample: "us_stocks", "us_industries", "three_assets" or "reinsurance"."""
+    """A bundled sample: "us_stocks", "us_industries", "three_assets" or "reinsurance".
+
+    Its `returns` are rows by assets: simple decimals, or for "reinsurance" profit and loss.
+
+    Raises:
+        DataError: There is no such sample or asset, or the dates leave too few rows.
+    """
     if name not in SAMPLES:
         raise DataError(f"There is no sample {name!r}. Use one of {list_names(list(SAMPLES))}.")
     return SAMPLES[name].load().reading(assets, start, end)

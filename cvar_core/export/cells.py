@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from cvar_core.data.notes import row_label
-from cvar_core.study.summary import Style, Table
+from cvar_core.reporting.summary import Style, Table
+from cvar_core.text import row_label
 
 
 def decimals(style: Style, column: pd.Series) -> int:

@@ -1,7 +1,6 @@
 """An analysis as plain JSON values, and back. Saved files and links both use this.
 
-The names of the classes and of their fields are part of the format. Only those listed here can
-be made, and nothing in the input is ever run.
+Only the classes in `stored_names` can be made, and nothing in the input is ever run.
 """
 
 import dataclasses
@@ -12,43 +11,23 @@ from datetime import date
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
-from cvar_core.data.files.options import ReadOptions
 from cvar_core.errors import DataError
-from cvar_core.model import limits, objectives
-from cvar_core.model.costs import Costs
-from cvar_core.model.problem import Problem
-from cvar_core.scenarios import views
+from cvar_core.export.stored_names import BY_KIND, BY_NAME, Stored
+from cvar_core.frozen import FrozenMap
 from cvar_core.scenarios.moments import Moments
-from cvar_core.scenarios.scenario_model import ScenarioModel
-from cvar_core.scenarios.shocks import Shock
-from cvar_core.study import description
-from cvar_core.values import FrozenMap
-
-# These trust their callers, so their fields are checked here against their annotations.
-_TRUSTING: tuple[type, ...] = (
-    description.Analysis, description.DataChoice, description.SampleSource, description.FileSource,
-    description.TickerSource, description.BacktestChoice, description.Pin, ReadOptions,
-    ScenarioModel, Shock, views.MeanView, views.VolatilityView, views.Outperforms,
-)  # fmt: skip
-_CHECKING: tuple[type, ...] = (
-    Problem, Costs, objectives.MinCVaR, objectives.MaxReturn, objectives.MaxRatio,
-    objectives.Utility, objectives.RiskParity, objectives.MinVariance, objectives.MinVaR,
-    limits.MaxCVaR, limits.MaxTrackingCVaR, limits.Group, limits.Linear, limits.MaxLeverage,
-    limits.MaxTurnover, limits.MaxTrade, limits.MaxAssets,
-)  # fmt: skip
-_CLASSES = {kind.__name__: kind for kind in (*_TRUSTING, *_CHECKING)}
 
 
-def fields_of(instance: Any) -> dict[str, Any]:
-    return {field.name: getattr(instance, field.name) for field in dataclasses.fields(instance)}
+def stored_fields(instance: Any) -> dict[str, Any]:
+    """Its fields under their stored names."""
+    return {
+        name: getattr(instance, field) for name, field in BY_KIND[type(instance)].fields.items()
+    }
 
 
 def encode(value: Any) -> Any:
     if dataclasses.is_dataclass(value):
-        return {
-            "type": type(value).__name__,
-            **{name: encode(each) for name, each in fields_of(value).items()},
-        }
+        fields = {name: encode(each) for name, each in stored_fields(value).items()}
+        return {"type": BY_KIND[type(value)].name, **fields}
     if isinstance(value, Moments):
         mean = dict(zip(value.assets, value.mean.tolist(), strict=True))
         return {"type": "Moments", "mean": encode(mean), "covariance": value.covariance.tolist()}
@@ -72,7 +51,7 @@ def decode(value: Any) -> Any:
     fields = {name: decode(each) for name, each in value.items() if name != "type"}
     if value["type"] == "Moments":
         return Moments(**fields)
-    return made(_CLASSES[value["type"]], fields)
+    return made(BY_NAME[value["type"]], fields)
 
 
 MALFORMED = (
@@ -86,13 +65,19 @@ MALFORMED = (
 )
 
 
-def made(kind: Any, fields: dict[str, Any]) -> Any:
-    if kind in _TRUSTING:
-        hints = get_type_hints(kind)
-        for name, value in fields.items():
-            if not _fits(value, hints[name]):
+def made(stored: Stored, values: dict[str, Any]) -> Any:
+    """From values under their stored names."""
+    if not stored.checks_itself:
+        hints = get_type_hints(stored.kind)
+        for name, value in values.items():
+            if not _fits(value, hints[stored.fields[name]]):
                 raise DataError(f"{name} cannot be {str(value)[:40]!r}.")
-    return kind(**fields)
+    return stored.kind(**{stored.fields[name]: value for name, value in values.items()})
+
+
+def with_stored(instance: Any, name: str, value: Any) -> Any:
+    """A copy with one field changed, which is given by its stored name."""
+    return made(BY_KIND[type(instance)], {**stored_fields(instance), name: value})
 
 
 def _fits(value: Any, hint: Any) -> bool:

@@ -6,7 +6,7 @@ from html import escape
 from cvar_core.charts import style
 from cvar_core.export.cells import as_text
 from cvar_core.export.report import Section
-from cvar_core.study.summary import Table
+from cvar_core.reporting.summary import Table
 
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
 _MOST_UNBROKEN_ROWS = 12

@@ -6,16 +6,15 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import urlencode
 
-from cvar_core.data.extending import with_tickers
-from cvar_core.data.notes import Doubt
 from cvar_core.data.samples import SAMPLES
-from cvar_core.data.tickers import fetch_history
 from cvar_core.errors import CVaRError, DataError
 from cvar_core.export import codec
 from cvar_core.study.changes import starting_from, with_weights
 from cvar_core.study.description import Analysis, SampleSource, TickerSource
 from cvar_core.study.study import Study, sample_history
 from cvar_core.text import list_names
+from cvar_core.tickers.extending import with_tickers
+from cvar_core.tickers.fetching import fetch_history
 
 VERSION = 1
 # Many servers and mail programs refuse or cut longer addresses.
@@ -28,13 +27,13 @@ def _settings(analysis: Analysis) -> dict[str, tuple[str | None, Any]]:
     """Each setting by name, with the part of the analysis that holds it."""
     own = {
         name: (None, value)
-        for name, value in codec.fields_of(analysis).items()
+        for name, value in codec.stored_fields(analysis).items()
         if name not in _PARTS
     }
     nested = {
         name: (part, value)
         for part in _PARTS
-        for name, value in codec.fields_of(getattr(analysis, part)).items()
+        for name, value in codec.stored_fields(codec.stored_fields(analysis)[part]).items()
     }
     return {**nested, **own}
 
@@ -99,12 +98,13 @@ def analysis_of(query: Mapping[str, str]) -> Analysis:
 
 
 def _with(analysis: Analysis, part: str | None, field: str, value: Any) -> Analysis:
-    holder = analysis if part is None else getattr(analysis, part)
-    changed: Any = codec.made(type(holder), {**codec.fields_of(holder), field: value})
-    return changed if part is None else replace(analysis, **{part: changed})
+    if part is not None:
+        field, value = part, codec.with_stored(codec.stored_fields(analysis)[part], field, value)
+    changed: Analysis = codec.with_stored(analysis, field, value)
+    return changed
 
 
-def study_of(analysis: Analysis, remarks: list[str]) -> Study:
+def study_of(analysis: Analysis) -> Study:
     """The analysis with its data, fetched again if they are tickers."""
     source = analysis.data.source
     if isinstance(source, SampleSource):
@@ -119,10 +119,9 @@ def study_of(analysis: Analysis, remarks: list[str]) -> Study:
         )
     if analysis.data.added:
         history = with_tickers(history, analysis.data.added)
-    remarks += [note for note in history.notes if isinstance(note, Doubt)]
     if history.in_money == analysis.model.compound:
         analysis = replace(analysis, model=replace(analysis.model, compound=not history.in_money))
-    study = Study(analysis, history)
+    study = Study(analysis, history, remarks=history.notes.warnings)
     if analysis.holdings and analysis.problem.current is None:
-        return with_weights(study, analysis.holdings, remarks)
+        return with_weights(study, analysis.holdings)
     return study

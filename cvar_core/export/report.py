@@ -14,11 +14,11 @@ from cvar_core.charts.losses import bin_edges, binned, loss_histogram, overlaid_
 from cvar_core.charts.style import Figure
 from cvar_core.charts.weights import weight_bars
 from cvar_core.errors import CVaRError
-from cvar_core.model.problem import rules_of
+from cvar_core.problem.problem import rules_of
 from cvar_core.progress import Progress, no_progress
-from cvar_core.study import scenario_checks, summary, trust, view_table, what_if
+from cvar_core.reporting import scenario_checks, summary, trust, view_table, what_if
+from cvar_core.reporting.summary import Table
 from cvar_core.study.study import Study
-from cvar_core.study.summary import Table
 from cvar_core.text import capitalised, number, percent
 
 
@@ -53,7 +53,7 @@ def sections_of(study: Study, progress: Progress = no_progress) -> list[Section]
 
 def _portfolio(study: Study) -> Section:
     best, display = study.optimal(), study.display
-    rivals, losses = summary.rivals(study, best), study.position(best.weights).losses
+    rivals, losses = summary.rivals(study, best), study.evaluation(best.weights).losses
     weights = summary.weights_table(rivals, display)
     edges = bin_edges(losses, best.var, best.cvar + 2 * (best.cvar - best.var))
     bins: dict[str, tuple[object, Any]] = {
@@ -89,12 +89,19 @@ def _colours(study: Study) -> Mapping[Any, str]:
     return style.colours_of(study.all_assets)
 
 
+def _listed(values: Any, write: Callable[[float], str]) -> str:
+    return "; ".join(f"{name} {write(value)}" for name, value in values.items())
+
+
 def _settings(study: Study) -> Iterator[tuple[str, str]]:
-    problem, display, model = study.problem, study.display, study.analysis.model
+    yield from _problem_settings(study)
+    yield from _scenario_settings(study)
+    if not study.display.in_money:
+        yield "Portfolio value", study.display.money(study.display.value)
 
-    def listed(values: Any, write: Callable[[float], str]) -> str:
-        return "; ".join(f"{name} {write(value)}" for name, value in values.items())
 
+def _problem_settings(study: Study) -> Iterator[tuple[str, str]]:
+    problem, display = study.problem, study.display
     parameters = "".join(
         f", {name.replace('_', ' ')} {number(value, 6)}"
         for name, value in vars(problem.objective).items()
@@ -102,7 +109,7 @@ def _settings(study: Study) -> Iterator[tuple[str, str]]:
     yield "Objective", capitalised(problem.objective.name) + parameters
     yield "Confidence level β", percent(problem.beta, 8)
     yield "Method", study.analysis.method
-    for rule in rules_of(problem, study.market):
+    for rule in rules_of(problem, study.inputs):
         yield (
             capitalised(rule.setting.name),
             display.units.write(rule.setting.value, rule.setting.unit),
@@ -111,20 +118,24 @@ def _settings(study: Study) -> Iterator[tuple[str, str]]:
         if hasattr(limit, "assets"):
             yield f"Assets in {limit.name}", ", ".join(map(str, limit.assets))  # type: ignore[attr-defined]
         elif hasattr(limit, "coefficients"):
-            yield f"Numbers in {limit.name}", listed(limit.coefficients, number)  # type: ignore[attr-defined]
+            yield f"Numbers in {limit.name}", _listed(limit.coefficients, number)  # type: ignore[attr-defined]
     if costs := problem.costs:
         rate = (
             display.loss(costs.rate)
             if isinstance(costs.rate, float)
-            else listed(costs.rate, display.loss)
+            else _listed(costs.rate, display.loss)
         )
         yield "Trading costs", f"{rate}, spread over {number(costs.periods)} scenarios' time"
     if problem.benchmark is not None:
-        yield "Benchmark", listed(problem.benchmark, display.weight)
+        yield "Benchmark", _listed(problem.benchmark, display.weight)
+
+
+def _scenario_settings(study: Study) -> Iterator[tuple[str, str]]:
+    display, model = study.display, study.analysis.model
     if own := study.analysis.expected_returns:
         yield (
             f"Own returns {display.return_suffix}",
-            listed(own, lambda each: display.expected(each * model.horizon)),
+            _listed(own, lambda each: display.expected(each * model.horizon)),
         )
     if study.analysis.data.cash_rate is not None:
         yield "Cash earns", percent(study.analysis.data.cash_rate)
@@ -140,10 +151,8 @@ def _settings(study: Study) -> Iterator[tuple[str, str]]:
     for shock in model.shocks:
         yield (
             shock.name,
-            f"{listed(shock.moves, display.loss)}, with probability {percent(shock.probability)}",
+            f"{_listed(shock.moves, display.loss)}, with probability {percent(shock.probability)}",
         )
-    if not display.in_money:
-        yield "Portfolio value", display.money(display.value)
 
 
 def _inputs(study: Study) -> Section:

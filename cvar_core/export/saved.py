@@ -17,13 +17,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cvar_core.data import limits
+from cvar_core.data import capacity
 from cvar_core.data.history import History
-from cvar_core.data.notes import Doubt
 from cvar_core.data.reading import Reading
 from cvar_core.errors import CVaRError, DataError
 from cvar_core.export import codec
-from cvar_core.model.problem import Problem
+from cvar_core.notes import NO_NOTES, Notes
+from cvar_core.problem.problem import Problem
 from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.study.description import Analysis
 from cvar_core.study.study import Study
@@ -55,7 +55,7 @@ def looks_saved(content: bytes) -> bool:
     return content[:200].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{")
 
 
-def opened(content: bytes, remarks: list[str]) -> Study:
+def opened(content: bytes) -> Study:
     try:
         document = json.loads(content)
         if not isinstance(document, dict) or document.get("format") != FORMAT:
@@ -77,7 +77,7 @@ def opened(content: bytes, remarks: list[str]) -> Study:
         if expected is not None and not np.isclose(
             study.optimal().cvar, expected, rtol=1e-6, atol=1e-12
         ):
-            remarks.append(
+            return study.remarking(
                 f"The CVaR was {expected:.6g} when this was saved, and is now "
                 f"{study.optimal().cvar:.6g}. "
                 "The settings were edited, a search was cut short, or random draws differ "
@@ -121,7 +121,7 @@ def _encoded(history: History) -> dict[str, Any]:
         "is_dated": is_dated,
         "rows": (index.astype(str) if is_dated else index).tolist(),
         **{name: getattr(history, name) for name in _FLAGS},
-        "notes": [[str(note), isinstance(note, Doubt)] for note in history.notes],
+        "notes": [[note, note in history.notes.warnings] for note in history.notes],
         "probabilities": None if history.probabilities is None else _packed(history.probabilities),
         "values": _packed(history.values),
     }
@@ -129,15 +129,17 @@ def _encoded(history: History) -> dict[str, Any]:
 
 def _decoded(data: dict[str, Any]) -> History:
     rows, assets = data["rows"], [str(name) for name in data["assets"]]
-    limits.check_shape(len(rows), len(assets))
-    limits.check_assets(len(assets))
+    capacity.check_shape(len(rows), len(assets))
+    capacity.check_assets(len(assets))
     index = (
         pd.DatetimeIndex(rows, name="Date") if data["is_dated"] else pd.Index(rows, name="Scenario")
     )
     shares = data["probabilities"]
     return History(
         pd.DataFrame(_unpacked(data["values"]).reshape(len(rows), len(assets)), index, assets),
-        notes=tuple(Doubt(note) if is_doubt else str(note) for note, is_doubt in data["notes"]),
+        notes=sum(
+            (Notes.of(str(note), are_warnings=bool(asks)) for note, asks in data["notes"]), NO_NOTES
+        ),
         probabilities=None if shares is None else pd.Series(_unpacked(shares), index),
         **{name: data[name] for name in _FLAGS},
     )
@@ -155,14 +157,17 @@ class SavedAnalysis:
 
 
 def open_analysis(path: str | os.PathLike[str]) -> SavedAnalysis:
-    """A file that the dashboard's “Save analysis” wrote."""
-    remarks: list[str] = []
+    """A file that the dashboard's “Save analysis” wrote.
+
+    Raises:
+        DataError: The file is missing, damaged, or from a newer version.
+    """
     try:
-        study = opened(Path(path).read_bytes(), remarks)
+        study = opened(Path(path).read_bytes())
     except OSError as error:
         raise DataError(
             f"{Path(path).name} cannot be opened: {error.strerror}. Check the path."
         ) from None
     return SavedAnalysis(
-        study.reading, study.scenarios, study.problem, study.analysis.method, tuple(remarks)
+        study.reading, study.scenarios, study.problem, study.analysis.method, study.remarks
     )

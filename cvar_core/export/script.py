@@ -5,9 +5,8 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from cvar_core.export.codec import fields_of
+from cvar_core.reporting import trust, what_if
 from cvar_core.scenarios.moments import Moments
-from cvar_core.study import trust, what_if
 from cvar_core.study.description import FileSource, SampleSource, TickerSource
 from cvar_core.study.study import FRONTIER_POINTS, Study
 
@@ -40,7 +39,7 @@ def _changed_fields(instance: Any) -> dict[str, Any]:
             else field.default_factory()
         )
 
-    values = fields_of(instance)
+    values = vars(instance)
     return {
         f.name: values[f.name] for f in dataclasses.fields(instance) if values[f.name] != default(f)
     }
@@ -79,9 +78,7 @@ def _data_lines(study: Study) -> list[str]:
     elif isinstance(source, SampleSource) and is_loadable:
         loading = _call("cv.load_sample", [source.name], part)
     elif isinstance(source, FileSource) and is_loadable:
-        loading = _call(
-            "cv.read_returns", [source.names], _given(**fields_of(source.options)) | part
-        )
+        loading = _call("cv.read_returns", [source.names], _given(**vars(source.options)) | part)
     else:
         loading = 'cv.open_analysis("analysis.json").reading  # From “Save analysis”.'
     lines = [f"data = {loading}"]

@@ -9,7 +9,7 @@ import xlsxwriter
 
 from cvar_core.export.cells import decimals
 from cvar_core.export.report import Section
-from cvar_core.study.summary import Table
+from cvar_core.reporting.summary import Table
 
 
 def _number_format(table: Table, column: str, currency: str) -> str:

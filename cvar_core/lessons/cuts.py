@@ -7,16 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cvar_core.analysis.books import book_problem
-from cvar_core.analysis.optimize import optimize
-from cvar_core.analysis.portfolio import evaluate
 from cvar_core.arrays import Floats
 from cvar_core.data import published
 from cvar_core.data.reinsurance import reinsurance_factors
 from cvar_core.lessons.sampling import warm_up
-from cvar_core.model.limits import MaxCVaR
-from cvar_core.model.objectives import MaxReturn
-from cvar_core.model.problem import Problem
+from cvar_core.optimization.books import book_problem
+from cvar_core.optimization.optimize import optimize
+from cvar_core.optimization.portfolio import evaluate
+from cvar_core.problem.limits import MaxCVaR
+from cvar_core.problem.objectives import MaxReturn
+from cvar_core.problem.problem import Problem
 from cvar_core.progress import Progress, no_progress
 from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.large import factor_scenarios

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cvar_core.analysis.optimize import optimize
-from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.arrays import Floats
-from cvar_core.model.objectives import MinVaR
-from cvar_core.model.problem import Problem
+from cvar_core.optimization.optimize import optimize
+from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.problem.objectives import MinVaR
+from cvar_core.problem.problem import Problem
 from cvar_core.risk.tail import Tail, tail_of
 
 HUNDRED_LOSSES = np.arange(1.0, 101) - 80

@@ -7,17 +7,17 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from cvar_core.analysis.frontier import Frontier, efficient_frontier
-from cvar_core.analysis.optimize import optimize
-from cvar_core.analysis.portfolio import Portfolio, evaluate
 from cvar_core.data import published
-from cvar_core.model.objectives import MinVariance
-from cvar_core.model.problem import Problem
+from cvar_core.optimization.frontier import Frontier, efficient_frontier
+from cvar_core.optimization.optimize import optimize
+from cvar_core.optimization.portfolio import Portfolio, evaluate
+from cvar_core.problem.objectives import MinVariance
+from cvar_core.problem.problem import Problem
 from cvar_core.progress import Progress, no_progress
 from cvar_core.risk.parametric import Distribution
+from cvar_core.scenarios.models.simulation import simulate
 from cvar_core.scenarios.moments import Moments
 from cvar_core.scenarios.scenario_set import Scenarios
-from cvar_core.scenarios.simulation import simulate
 from cvar_core.solvers.methods import METHODS
 
 THREE_ASSETS = Moments(published.THREE_ASSET_MEANS, published.THREE_ASSET_COVARIANCE)

@@ -11,7 +11,7 @@ from cvar_core.arrays import Floats, Indices, finite_vector
 from cvar_core.errors import ProblemError
 from cvar_core.scenarios.probabilities import checked_probabilities
 from cvar_core.scenarios.scenario_set import Scenarios
-from cvar_core.scenarios.store import largest
+from cvar_core.scenarios.stores.store import largest
 from cvar_core.text import number, percent
 
 # 1 - 0.9 is just under 0.1, yet ten of a hundred scenarios must fill that tail.
@@ -147,6 +147,12 @@ def value_at_risk(losses: ArrayLike, beta: float, probabilities: ArrayLike | Non
 
     `losses` are positive when money is lost. They are equally likely unless `probabilities`,
     which sum to one, say otherwise.
+
+    The result is in the losses' units (Rockafellar and Uryasev, 2000).
+
+    Raises:
+        DataError: The losses are not one list of finite numbers, or the probabilities are wrong.
+        ProblemError: `beta` is not between 0 and 1.
     """
     return _checked_tail(losses, beta, probabilities).var
 
@@ -157,5 +163,11 @@ def conditional_value_at_risk(
     """The mean loss over the worst 1 - beta of probability.
 
     The scenario on the boundary counts fractionally. Arguments are as in `value_at_risk`.
+
+    The result is in the losses' units (Rockafellar and Uryasev, 2000).
+
+    Raises:
+        DataError: The losses are not one list of finite numbers, or the probabilities are wrong.
+        ProblemError: `beta` is not between 0 and 1.
     """
     return _checked_tail(losses, beta, probabilities).cvar

@@ -1,1 +1,1 @@
-"""The scenario set and the stores that hold its numbers."""
+"""The set of outcomes that a problem is solved over."""

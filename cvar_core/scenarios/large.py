@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from cvar_core.errors import DataError
 from cvar_core.progress import Progress, no_progress
-from cvar_core.scenarios.cluster import ClusterStore, distributed_array
-from cvar_core.scenarios.disk import DiskStore, open_matrix
 from cvar_core.scenarios.scenario_set import Scenarios
-from cvar_core.scenarios.store import FactorStore
+from cvar_core.scenarios.stores.cluster import ClusterStore, distributed_array
+from cvar_core.scenarios.stores.disk import DiskStore, open_matrix
+from cvar_core.scenarios.stores.store import FactorStore
 
 
 def open_scenarios(
@@ -30,6 +30,9 @@ def open_scenarios(
         distributed: Have the workers of the current `dask.distributed.Client` hold the blocks.
             They must see the file at the same path.
         progress: Called with the share done of each pass over the file.
+
+    Raises:
+        DataError: The file is not a matrix of finite numbers, scenarios by assets.
     """
     file = open_matrix(Path(path))
     if not all(file.shape):
@@ -50,6 +53,9 @@ def factor_scenarios(
 
     `factors` is scenarios by factors, and `loadings` is factors by assets. Named factors are
     matched by name.
+
+    Raises:
+        DataError: The two do not fit together, or have gaps.
     """
     drawn, exposures = Scenarios(factors), Scenarios(loadings)
     order = np.arange(len(exposures))

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from cvar_core.data import limits
+from cvar_core.data import capacity
 from cvar_core.data.files.formats import grids_of
 from cvar_core.data.files.numbers import decimal_marks, parse_numbers
 from cvar_core.data.files.options import ReadOptions
 from cvar_core.data.files.sources import File, Source, load_files
-from cvar_core.data.notes import quoted
 from cvar_core.errors import DataError
 from cvar_core.scenarios.moments import Moments
+from cvar_core.text import quoted
 
 LAYOUT = (
     "Give a row for each asset: its name, its mean, and its covariance with each asset, under one "
@@ -46,7 +46,7 @@ def moments_from_table(table: pd.DataFrame) -> Moments:
 
 
 def read_moments(source: Source | Sequence[Source | File]) -> Moments:
-    grids = grids_of(load_files(source)[0], ReadOptions(), [])
+    grids, _ = grids_of(load_files(source)[0], ReadOptions())
     rows = [
         row
         for grid in grids[:1]
@@ -56,10 +56,10 @@ def read_moments(source: Source | Sequence[Source | File]) -> Moments:
     if len(rows) < 2:
         raise DataError(f"There is no table of means and covariances. {LAYOUT}")
     headings, *body = rows
-    limits.check_assets(len(body))
+    capacity.check_assets(len(body))
     width = max(place + 1 for row in rows for place, cell in enumerate(row) if cell)
     cells = [cell for row in body for cell in row[1:width]]
-    (mark,) = decimal_marks([cells[:400]], grids[0].separator, [])
+    (mark,), _ = decimal_marks([cells[:400]], grids[0].separator)
     numbers = parse_numbers(pa.array(cells, pa.string()), mark)
     if numbers.unreadable.any():
         raise DataError(f"{quoted(cells[numbers.unreadable.argmax()])} is not a number. {LAYOUT}")

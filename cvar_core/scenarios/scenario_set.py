@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from cvar_core.arrays import ByAsset, Floats, Indices, Mask, by_asset
 from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError
-from cvar_core.scenarios.cluster import ClusterStore
 from cvar_core.scenarios.probabilities import checked_probabilities
-from cvar_core.scenarios.store import MemoryStore, Store
+from cvar_core.scenarios.stores.cluster import ClusterStore
+from cvar_core.scenarios.stores.store import MemoryStore, Store
 from cvar_core.text import list_names
 
 _MOST_CELLS_AT_ONCE = 100_000_000

@@ -1,1 +1,1 @@
-"""One module per method. Each reads a `LinearForm` and returns a `Solution`."""
+"""A file or a folder per method. Each reads a `LinearForm` and returns a `Solution`."""

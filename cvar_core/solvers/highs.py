@@ -13,14 +13,17 @@ from cvar_core.arrays import Floats, Indices
 from cvar_core.errors import SolverError
 from cvar_core.stopping import checkpoint, run_aside
 
+# The tightest that HiGHS takes. Programs are scaled so that it is a relative one.
 TOLERANCE = 1e-10
+# HiGHS drops entries below 1e-9 by default, which would show in an exact answer.
+SMALLEST_ENTRY = 1e-12
 _OPTIONS: dict[str, bool | float | str] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
-    "small_matrix_value": 1e-12,
+    "small_matrix_value": SMALLEST_ENTRY,
     "simplex_scale_strategy": 0,
 }
 _FALLBACKS = (("simplex_scale_strategy", "2"), ("presolve", "on"))
@@ -37,6 +40,10 @@ _READS_PER_SLICE = 40_000_000
 _PIVOTS_PER_LINE = 20
 
 _spare = threading.local()
+# A pivot costs this many reads however small the matrix, and a run gets at least so many pivots.
+_READS_PER_PIVOT, _FEWEST_PIVOTS = 1000, 20
+# Picking out the zeros does not pay with fewer entries, or a greater share that are not zero.
+_FEW_ENTRIES, _DENSE = 500, 0.9
 
 
 class Stalled(SolverError):
@@ -84,13 +91,15 @@ def run_simplex(
 
 def _run_in_slices(highs: highspy.Highs, allowance: Allowance) -> highspy.HighsModelStatus:
     """No signal reaches HiGHS while it runs, so it gets a few pivots at a time."""
-    entries = highs.getNumNz() + 1000
-    left = _PIVOTS_PER_LINE * (highs.getNumRow() + highs.getNumCol() + 10)
+    entries = highs.getNumNz() + _READS_PER_PIVOT
+    left = _PIVOTS_PER_LINE * (highs.getNumRow() + highs.getNumCol() + _FEWEST_PIVOTS)
     while True:
         checkpoint()
         if allowance.reads < entries:
             raise Stalled("Simplex could not finish within its allowance.")
-        pivots = math.ceil(min(left, allowance.reads // entries, _READS_PER_SLICE // entries + 20))
+        pivots = math.ceil(
+            min(left, allowance.reads // entries, _READS_PER_SLICE // entries + _FEWEST_PIVOTS)
+        )
         highs.setOptionValue("simplex_iteration_limit", pivots)
         highs.run()
         status = highs.getModelStatus()
@@ -118,7 +127,9 @@ def packed(
 ) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
     """Dense vectors in HiGHS's compressed layout, with entry j of each going to `places[j]`."""
     count, width = vectors.shape
-    if width and (vectors.size < 500 or np.count_nonzero(vectors) >= 0.9 * vectors.size):
+    if width and (
+        vectors.size < _FEW_ENTRIES or np.count_nonzero(vectors) >= _DENSE * vectors.size
+    ):
         # HiGHS drops the few zeros faster than they are picked out here.
         every = np.empty((count, width), dtype=np.int32)
         every[:] = places

@@ -6,16 +6,17 @@ from functools import partial
 import numpy as np
 
 from cvar_core.arrays import Floats
+from cvar_core.checks import checked_number
 from cvar_core.errors import InfeasibleError, ProblemError, SolverError
-from cvar_core.model.form import LinearForm, Solution, Solver
-from cvar_core.solvers import nonsmooth, working_set
-from cvar_core.solvers.cutting_plane import EXACT, CuttingPlanes
-from cvar_core.solvers.feasibility import least_violation
-from cvar_core.solvers.ratio import solve_ratio
-from cvar_core.solvers.ratio_steps import solve_ratio_in_steps
-from cvar_core.solvers.selection import solve_selection
+from cvar_core.problem.form import LinearForm, Solution, Solver
+from cvar_core.solvers import nonsmooth
+from cvar_core.solvers.cutting_planes.cuts import EXACT, CuttingPlanes
+from cvar_core.solvers.reductions.feasibility import least_violation
+from cvar_core.solvers.reductions.ratio import solve_ratio
+from cvar_core.solvers.reductions.ratio_steps import solve_ratio_in_steps
+from cvar_core.solvers.searches.selection import solve_selection
+from cvar_core.solvers.working_set import rounds
 from cvar_core.text import list_names
-from cvar_core.values import checked_number
 
 METHODS = ("auto", "working_set", "lp", "cutting_plane", "variable_metric", "bfgs")
 _DESCENTS = {"variable_metric": nonsmooth.variable_metric, "bfgs": nonsmooth.bfgs}
@@ -23,6 +24,7 @@ _DESCENTS = {"variable_metric": nonsmooth.variable_metric, "bfgs": nonsmooth.bfg
 _MOST_FULL_CELLS = 5_000_000
 # A book's positions are, in all, this many times as far from zero as they may move.
 _BOOK_MARGIN = 1.2
+# Hofmann's largest book took 223. Past this the working set takes over.
 _MOST_BOOK_CUTS = 1000
 
 
@@ -61,7 +63,7 @@ class Method:
             return self._cutting_planes(form)
         if self.name == "auto":
             return self._fastest(form, start)
-        return _solve_in_full(form) if self.name == "lp" else working_set.solve(form, start)
+        return _solve_in_full(form) if self.name == "lp" else rounds.solve(form, start)
 
     def _fastest(self, form: LinearForm, start: Floats | None) -> Solution:
         if start is None and _is_book(form):
@@ -72,7 +74,7 @@ class Method:
                     return cut
         try:
             self.used = "working_set"
-            return working_set.solve(form, start)
+            return rounds.solve(form, start)
         except SolverError:
             if len(form.scenarios) * form.asset_count > _MOST_FULL_CELLS:
                 raise
@@ -82,7 +84,7 @@ class Method:
 
 def _solve_in_full(form: LinearForm) -> Solution:
     # cvxpy takes a second to load.
-    from cvar_core.solvers.plain_lp import PlainProgram
+    from cvar_core.solvers.full_program.plain_lp import PlainProgram
 
     if form.has_objective:
         return PlainProgram(form).solve()

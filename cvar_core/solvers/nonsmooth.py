@@ -1,5 +1,7 @@
 """Minimising Rockafellar and Uryasev's function F directly, with no linear program.
 
+    F(x, a) = a + sum_k p_k max(L_k(x) - a, 0) / (1 - beta)
+
 Equalities are removed through a basis of their null space. Each inequality becomes an exact L1
 penalty on a row of unit length, raised until the point is feasible.
 """
@@ -12,33 +14,45 @@ import numpy as np
 
 from cvar_core.arrays import Floats
 from cvar_core.errors import ProblemError, SolverError
-from cvar_core.model.form import Iterate, LinearForm, Solution
-from cvar_core.solvers import working_set
-from cvar_core.solvers.active_set import ActiveSetMaster
-from cvar_core.solvers.explicit import written_out
-from cvar_core.solvers.first_guess import position_size
-from cvar_core.solvers.interior_point import InteriorPointMaster
-from cvar_core.solvers.program import Program
+from cvar_core.problem.form import Iterate, LinearForm, Solution, position_size
+from cvar_core.solvers.reductions.explicit import written_out
+from cvar_core.solvers.working_set import rounds
+from cvar_core.solvers.working_set.active_set import ActiveSetMaster
+from cvar_core.solvers.working_set.interior.interior_point import InteriorPointMaster
+from cvar_core.solvers.working_set.program import Program
 from cvar_core.stopping import checkpoint
 
 Function = Callable[[Floats], tuple[float, Floats]]
 Descent = Callable[[Function, Floats], Iterator[tuple[float, Floats]]]
 
-_MOST_VARIABLES = 600
-_MOST_STEPS = 6000
-_MOST_SECONDS = 20.0
+# Each step multiplies dense matrices of variables by variables, and these are for teaching.
+_MOST_VARIABLES, _MOST_STEPS, _MOST_SECONDS = 600, 6000, 20.0
+# The variable metric's step, and its rate of learning. With these it matches the linear program on
+# the published example.
+_STEP, _LEARNING = 0.1, 0.15
+# A metric outside this range has converged or diverged.
+_LEAST_METRIC, _MOST_METRIC = 1e-13, 1e9
+# Wolfe's conditions on the fall and on the slope, and the halvings that a double has room for.
+_ARMIJO, _CURVATURE, _MOST_HALVINGS = 1e-4, 0.5, 50
+# The penalty is raised by this factor, this many times at most, until the violation is this small.
+_RAISE, _MOST_RAISES, _FEASIBLE = 4, 12, 1e-9
+# A penalty too weak to hold the point lets it run this far away.
+_LOST = 1e3
 
 
 def variable_metric(function: Function, point: Floats) -> Iterator[tuple[float, Floats]]:
     """Subgradient steps in a metric that a second gradient process adapts (Uryasev, 1991)."""
     metric = np.eye(point.size)
     value, slope = function(point)
-    while 1e-13 < np.abs(metric).max() < 1e9 and (before := _unit(metric.T @ slope)).any():
+    while (
+        _LEAST_METRIC < np.abs(metric).max() < _MOST_METRIC
+        and (before := _unit(metric.T @ slope)).any()
+    ):
         yield value, point
-        point = point - 0.1 * metric @ before
+        point = point - _STEP * metric @ before
         value, slope = function(point)
         after = _unit(metric.T @ slope)
-        metric = metric + 0.15 * metric @ (np.outer(before, after) + np.outer(after, before))
+        metric = metric + _LEARNING * metric @ (np.outer(before, after) + np.outer(after, before))
     yield value, point
 
 
@@ -53,11 +67,11 @@ def bfgs(function: Function, point: Floats) -> Iterator[tuple[float, Floats]]:
         if not descent < 0:
             return
         short, long, length = 0.0, np.inf, 1.0
-        for _ in range(50):
+        for _ in range(_MOST_HALVINGS):
             new_value, new_slope = function(point + length * direction)
-            if not new_value < value + 1e-4 * length * descent:
+            if not new_value < value + _ARMIJO * length * descent:
                 long = length
-            elif new_slope @ direction < 0.5 * descent:
+            elif new_slope @ direction < _CURVATURE * descent:
                 short = length
             else:
                 break
@@ -86,7 +100,7 @@ class _Penalised:
             or 1.0
         )
         rows = np.vstack([form.matrix, np.eye(form.cost.size)])
-        lengths = np.linalg.norm(rows, axis=1).clip(1e-300)
+        lengths = np.linalg.norm(rows, axis=1).clip(np.finfo(float).tiny)
         rows = rows / lengths[:, None]
         lower = np.concatenate([form.row_lower, form.lower]) / (lengths * self.size)
         upper = np.concatenate([form.row_upper, form.upper]) / (lengths * self.size)
@@ -143,10 +157,10 @@ def solve_directly(
         if is_present:
             raise ProblemError(f"Method '{name}' cannot take {part}. Use 'auto'.")
     # Under limits that clash, the penalty would be raised for ever.
-    working_set.solve(form.minimising(np.zeros(form.cost.size)))
+    rounds.solve(form.minimising(np.zeros(form.cost.size)))
     function = _Penalised(wide)
     point, history, deadline = function.start, [], time.perf_counter() + _MOST_SECONDS
-    for _ in range(12):
+    for _ in range(_MOST_RAISES):
         least, best = np.inf, point
         for count, (value, reached) in enumerate(descend(function, point)):
             checkpoint()
@@ -154,17 +168,16 @@ def solve_directly(
             history.append(Iterate(time.perf_counter(), weights, None, None))
             if value < least:
                 least, best = value, reached
-            # A penalty too weak to hold the point lets it run away.
-            is_lost = np.abs(function.violation(reached)).max(initial=0) > 1e3
+            is_lost = np.abs(function.violation(reached)).max(initial=0) > _LOST
             if count >= _MOST_STEPS or history[-1].clock > deadline or is_lost:
                 break
         violation = np.abs(function.violation(best)).max(initial=0)
         point = best if violation < 1 else function.start
-        if violation < 1e-9 or history[-1].clock > deadline:
+        if violation < _FEASIBLE or history[-1].clock > deadline:
             break
-        function.penalty *= 4
+        function.penalty *= _RAISE
     # These methods prove nothing themselves. The exact one says how far off they ended.
-    bound = working_set.solve(form).bound
+    bound = rounds.solve(form).bound
     values = _nearest_feasible(function.limits, function.values(point))
     return Solution(
         values[: form.cost.size] * function.size,
@@ -179,7 +192,7 @@ def solve_directly(
 
 def _nearest_feasible(limits: Program, values: Floats) -> Floats:
     """Undoes what rounding, or a search cut short, leaves outside the limits."""
-    values = np.where(np.abs(values - limits.lower) < 1e-9, limits.lower, values)
+    values = np.where(np.abs(values - limits.lower) < _FEASIBLE, limits.lower, values)
     activity = limits.matrix @ values
     moves = replace(
         limits,

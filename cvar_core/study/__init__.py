@@ -1,1 +1,1 @@
-"""One user's analysis from end to end: what pages, reports and the command line all show."""
+"""One user's frozen `Analysis` with its data, its units, and changes to it."""

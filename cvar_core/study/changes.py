@@ -1,6 +1,6 @@
 """Changing a study's data, and what then becomes of its settings.
 
-Each change adds a remark for every setting that it could not keep.
+Each change adds to `Study.remarks` for every setting that it could not keep.
 """
 
 from collections.abc import Mapping
@@ -9,12 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from cvar_core.analysis.books import book_problem
 from cvar_core.data.files.holdings import Holdings
 from cvar_core.data.history import History
 from cvar_core.data.published import THREE_ASSET_MIN_RETURN
 from cvar_core.errors import CVaRError, ProblemError
-from cvar_core.model.limits import (
+from cvar_core.frozen import FrozenMap
+from cvar_core.optimization.books import book_problem
+from cvar_core.problem.limits import (
     Group,
     Limit,
     Linear,
@@ -23,29 +24,23 @@ from cvar_core.model.limits import (
     MaxTrade,
     MaxTurnover,
 )
-from cvar_core.model.objectives import MaxRatio
-from cvar_core.model.problem import Problem
-from cvar_core.scenarios.scenario_model import ScenarioModel
+from cvar_core.problem.problem import Problem
+from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.study.description import Analysis, DataChoice, Pin, SampleSource, Source
 from cvar_core.study.holdings import is_cash
 from cvar_core.study.study import Study
 from cvar_core.text import list_names
-from cvar_core.values import FrozenMap
 
 MOST_PINS = 5
 
 
-def with_data(study: Study, data: DataChoice, remarks: list[str]) -> Study:
+def with_data(study: Study, data: DataChoice) -> Study:
     """Another choice of assets or dates from the same source."""
-    return _fitted(study.with_analysis(data=data), remarks)
+    return _fitted(study.with_analysis(data=data))
 
 
 def with_source(
-    study: Study,
-    source: Source,
-    history: History,
-    assets: tuple[str, ...] | None,
-    remarks: list[str],
+    study: Study, source: Source, history: History, assets: tuple[str, ...] | None
 ) -> Study:
     """New data. Settings carry over unless they were in the units of the old."""
     old, data = study.problem, DataChoice(source, assets)
@@ -61,6 +56,7 @@ def with_source(
         ),
         history,
     )
+    remarks = list(study.remarks)
     same_period = changed.reading.frequency == study.reading.frequency
     before = study.analysis.data
     if before.periods_per_year and same_period and source.title == before.source.title:
@@ -74,7 +70,8 @@ def with_source(
     if history.in_money == study.history.in_money:
         problem = replace(old, min_return=None)
         if not same_period:
-            problem = _without_periods(problem, remarks)
+            problem, said = _without_periods(problem)
+            remarks += said
         changed = changed.with_problem(problem)
         data = replace(data, cash_rate=None if history.whole else study.analysis.data.cash_rate)
     else:
@@ -88,7 +85,7 @@ def with_source(
     changed = changed.with_problem(_samples_own(changed))
     if old.min_return is not None and changed.problem.min_return is None:
         remarks.append("The minimum return was cleared, as it was set for the previous data.")
-    return with_data(changed, data, remarks)
+    return with_data(changed.remarking(*remarks), data)
 
 
 def starting_from(source: Source, history: History) -> Study:
@@ -105,30 +102,30 @@ def _samples_own(study: Study) -> Problem:
     return book_problem(study.observed) if source == SampleSource("reinsurance") else study.problem
 
 
-def with_added(study: Study, history: History, remarks: list[str]) -> Study:
+def with_added(study: Study, history: History) -> Study:
     """The same source with more columns, which are put to use."""
     data = study.analysis.data
     added = tuple(history.values.columns.difference(study.history.values.columns, sort=False))
     data = replace(data, added=(*data.added, *added), assets=data.assets and (*data.assets, *added))
-    return with_data(replace(study, history=history), data, remarks)
+    return with_data(replace(study, history=history), data)
 
 
-def with_weights(study: Study, weights: Mapping[str, float], remarks: list[str]) -> Study:
+def with_weights(study: Study, weights: Mapping[str, float]) -> Study:
     """New holdings, as shares of the portfolio's value or as positions."""
     held = {name: float(weight) for name, weight in weights.items() if weight}
     study, data = study.with_analysis(holdings=FrozenMap(held)), study.analysis.data
     if any(map(is_cash, study.match.missing)) and data.cash_rate is None:
         data = replace(data, cash_rate=0.0)
-    return with_data(study, data, remarks)
+    return with_data(study, data)
 
 
-def with_holdings(study: Study, holdings: Holdings, remarks: list[str]) -> Study:
+def with_holdings(study: Study, holdings: Holdings) -> Study:
     if study.display.in_positions:
-        return with_weights(study, holdings.amounts.to_dict(), remarks)  # type: ignore[arg-type]
+        return with_weights(study, holdings.amounts.to_dict())  # type: ignore[arg-type]
     weights: Any = (holdings.weights if holdings.in_money else holdings.amounts).to_dict()
     if holdings.in_money:
         study = study.with_analysis(value=float(holdings.amounts.sum()))
-    return with_weights(study, weights, remarks)
+    return with_weights(study, weights)
 
 
 def with_pin(study: Study, name: str, weights: pd.Series) -> Study:
@@ -143,32 +140,61 @@ def with_pin(study: Study, name: str, weights: pd.Series) -> Study:
     return study.with_analysis(pins=(*pins, pin))
 
 
-def _without_periods(problem: Problem, remarks: list[str]) -> Problem:
+def _without_periods(problem: Problem) -> tuple[Problem, list[str]]:
     limits = tuple(limit for limit in problem.limits if not isinstance(limit, MaxCVaR))
-    objective = MaxRatio() if isinstance(problem.objective, MaxRatio) else problem.objective
-    changed = replace(problem, limits=limits, objective=objective, costs=None)
-    if changed != problem:
-        remarks.append(
-            "CVaR caps, costs and the risk-free rate were cleared: they were for another period."
-        )
-    return changed
+    changed = replace(problem, limits=limits, objective=problem.objective.over(0), costs=None)
+    remark = "CVaR caps, costs and the risk-free rate were cleared: they were for another period."
+    return changed, [remark] * (changed != problem)
 
 
-def _fitted(study: Study, remarks: list[str]) -> Study:
-    """The study with the holdings matched anew, and no setting for an asset that is gone."""
-    problem, assets = study.problem, set(study.observed.assets)
-    gone: dict[str, None] = {}
+class _Pruner:
+    """Cuts settings down to the assets that there are, and remembers the names that it drops."""
 
-    def present(values: Any) -> Any:
-        gone.update(dict.fromkeys(name for name in values if name not in assets))
+    def __init__(self, study: Study) -> None:
+        self._assets = set(study.observed.assets)
+        self.gone: dict[str, None] = {}
+
+    def __call__(self, values: Any) -> Any:
+        self.gone.update(dict.fromkeys(name for name in values if name not in self._assets))
         if isinstance(values, Mapping):
-            return FrozenMap({name: value for name, value in values.items() if name in assets})
-        return tuple(name for name in values if name in assets)
+            return FrozenMap({name: each for name, each in values.items() if name in self._assets})
+        return tuple(name for name in values if name in self._assets)
 
-    current, benchmark = study.match.weights, problem.benchmark
+
+def _fitted(study: Study) -> Study:
+    """The study with the holdings matched anew, and no setting for an asset that is gone."""
+    present = _Pruner(study)
+    problem, remarks = _fitted_problem(replace(study.problem, current=study.match.weights), present)
+    expected, model = present(study.analysis.expected_returns), study.analysis.model
+    model = replace(
+        model,
+        views=[view for view in model.views if present(view.mix) == view.mix],
+        shocks=[shock for shock in model.shocks if present(shock.moves) == shock.moves],
+    )
+    if model.moments and not set(study.reading.returns.columns) <= set(model.moments.assets):
+        model = replace(model, moments=None)
+        remarks.append(
+            "Your means and covariances were cleared, as they lack some of these assets."
+        )
+    if present.gone:
+        remarks.append(
+            f"Settings for {list_names(list(present.gone))} were removed with those assets."
+        )
+    fitted = study.with_analysis(problem=problem, expected_returns=expected, model=model)
+    try:
+        fitted.built(model)
+    except CVaRError as error:
+        remarks.append(f"The scenarios are the data again, as the model does not fit them. {error}")
+        fitted = fitted.with_analysis(model=ScenarioModel(compound=model.compound))
+    return fitted.remarking(*remarks)
+
+
+def _fitted_problem(problem: Problem, present: _Pruner) -> tuple[Problem, list[str]]:
+    benchmark, is_held = problem.benchmark, problem.current is not None
     if isinstance(benchmark, Mapping) and len(present(benchmark)) < len(benchmark):
         benchmark = None
     limits: list[Limit] = []
+    remarks = []
     for limit in problem.limits:
         if isinstance(limit, Group):
             members = present(limit.assets)
@@ -178,40 +204,17 @@ def _fitted(study: Study, remarks: list[str]) -> Study:
             limits += [replace(limit, coefficients=factors)] if factors else []
         elif isinstance(limit, MaxTrackingCVaR) and benchmark is None:
             remarks.append("The tracking cap was removed, as its benchmark is not in the data.")
-        elif isinstance(limit, MaxTurnover | MaxTrade) and current is None:
+        elif isinstance(limit, MaxTurnover | MaxTrade) and not is_held:
             remarks.append(
                 "A limit on trading was removed, as there are no holdings to trade from."
             )
         else:
             limits.append(limit)
     costs = problem.costs
-    if costs and current is None:
+    if costs and not is_held:
         costs = None
         remarks.append("The trading costs were removed, as there are no holdings to trade from.")
     elif costs and isinstance(costs.rate, Mapping):
         costs = replace(costs, rate=present(costs.rate))
     bounds = present(problem.bounds) if isinstance(problem.bounds, Mapping) else problem.bounds
-    expected = present(study.analysis.expected_returns)
-    model = study.analysis.model
-    model = replace(
-        model,
-        views=[view for view in model.views if present(view.position) == view.position],
-        shocks=[shock for shock in model.shocks if present(shock.moves) == shock.moves],
-    )
-    if model.moments and not set(study.reading.returns.columns) <= set(model.moments.assets):
-        model = replace(model, moments=None)
-        remarks.append(
-            "Your means and covariances were cleared, as they lack some of these assets."
-        )
-    if gone:
-        remarks.append(f"Settings for {list_names(list(gone))} were removed with those assets.")
-    problem = replace(
-        problem, limits=limits, bounds=bounds, costs=costs, current=current, benchmark=benchmark
-    )
-    fitted = study.with_analysis(problem=problem, expected_returns=expected, model=model)
-    try:
-        fitted.built(model)
-    except CVaRError as error:
-        remarks.append(f"The scenarios are the data again, as the model does not fit them. {error}")
-        return fitted.with_analysis(model=ScenarioModel(compound=model.compound))
-    return fitted
+    return replace(problem, limits=limits, bounds=bounds, costs=costs, benchmark=benchmark), remarks

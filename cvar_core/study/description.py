@@ -5,17 +5,18 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Literal
 
-from cvar_core.analysis.backtest import CALENDARS
+from cvar_core.checks import checked_count, checked_number
 from cvar_core.data.files.options import ReadOptions
 from cvar_core.data.files.sources import File
 from cvar_core.data.samples import SAMPLES
-from cvar_core.data.tickers import Interval
 from cvar_core.errors import ProblemError
-from cvar_core.model.problem import Problem
-from cvar_core.scenarios.scenario_model import ScenarioModel
+from cvar_core.frozen import FrozenMap, freeze
+from cvar_core.problem.problem import Problem
+from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.solvers.methods import Method
 from cvar_core.text import list_names
-from cvar_core.values import FrozenMap, checked_count, checked_number, freeze
+from cvar_core.tickers.fetching import Interval
+from cvar_core.validation.backtest import CALENDARS
 
 
 @dataclass(frozen=True)

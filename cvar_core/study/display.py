@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cvar_core.model.setting import Units
+from cvar_core.problem.setting import Units
 from cvar_core.text import number, percent
 
 

@@ -4,10 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 from cvar_core.data.history import History
-from cvar_core.model.limits import MaxCVaR
-from cvar_core.model.objectives import MaxRatio
+from cvar_core.notes import Notes
+from cvar_core.problem.limits import MaxCVaR
+from cvar_core.scenarios.models.simulation import DISTRIBUTIONS, HISTORIES, OPTION_MODELS, simulate
 from cvar_core.scenarios.moments import Moments
-from cvar_core.scenarios.simulation import DISTRIBUTIONS, HISTORIES, OPTION_MODELS, simulate
 from cvar_core.study.changes import with_source
 from cvar_core.study.description import FileSource
 from cvar_core.study.study import Study
@@ -31,8 +31,8 @@ def horizons(study: Study) -> dict[int, str]:
     return dict(sorted(({count: counted(count, period) for count in counts} | spans).items()))
 
 
-def with_model(study: Study, remarks: list[str], **fields: Any) -> Study:
-    old = study.analysis.model
+def with_model(study: Study, **fields: Any) -> Study:
+    old, remarks = study.analysis.model, []
     model = old.over(fields.pop("horizon", old.horizon))
     kind = fields.get("model", old.model)
     dropped: dict[str, Any] = {
@@ -58,19 +58,17 @@ def with_model(study: Study, remarks: list[str], **fields: Any) -> Study:
         problem = replace(
             problem,
             min_return=problem.min_return and problem.min_return * ratio,
-            objective=MaxRatio(objective.risk_free * ratio)
-            if isinstance(objective, MaxRatio)
-            else objective,
+            objective=objective.over(ratio),
             costs=costs and replace(costs, periods=costs.periods / ratio),
         )
         if model.shocks or any(isinstance(limit, MaxCVaR) for limit in problem.limits):
             remarks.append(
                 "CVaR caps and shocks keep their size, and now apply to the new horizon."
             )
-    return study.with_analysis(model=model, problem=problem)
+    return study.with_analysis(model=model, problem=problem).remarking(*remarks)
 
 
-def with_moments(study: Study, name: str, moments: Moments, remarks: list[str]) -> Study:
+def with_moments(study: Study, name: str, moments: Moments) -> Study:
     """Moments for the assets in use; or for others, which then become the assets."""
     kind = study.analysis.model.model
     if set(moments.assets) != set(study.reading.returns.columns):
@@ -79,7 +77,7 @@ def with_moments(study: Study, name: str, moments: Moments, remarks: list[str]) 
             "stated moments."
         )
         draws = simulate(moments, "normal", _STAND_IN_ROWS, sobol=True).returns
-        history = History(draws, notes=(note,), is_vetted=True)
-        study = with_source(study, FileSource((name,), is_on_disk=False), history, None, remarks)
-        remarks.append(f"The assets are now those in {name}, which have no history.")
-    return with_model(study, remarks, model=kind, moments=moments)
+        history = History(draws, notes=Notes.of(note), is_vetted=True)
+        study = with_source(study, FileSource((name,), is_on_disk=False), history, None)
+        study = study.remarking(f"The assets are now those in {name}, which have no history.")
+    return with_model(study, model=kind, moments=moments)

@@ -9,43 +9,43 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from cvar_core.analysis.frontier import Frontier, Risk, efficient_frontier, highest_return
-from cvar_core.analysis.optimize import solve
-from cvar_core.analysis.portfolio import Portfolio, portfolio_of
 from cvar_core.arrays import ByAsset, by_asset
 from cvar_core.data.files.holdings import CASH
 from cvar_core.data.history import History
 from cvar_core.data.reading import Reading
 from cvar_core.data.samples import SAMPLES
 from cvar_core.errors import CVaRError, ProblemError
-from cvar_core.model.costs import Costs
-from cvar_core.model.limits import MaxCVaR
-from cvar_core.model.market import Market
-from cvar_core.model.objectives import MinCVaR, MinVaR
-from cvar_core.model.position import Position
-from cvar_core.model.problem import (
+from cvar_core.frozen import FrozenMap
+from cvar_core.optimization.frontier import Frontier, Risk, efficient_frontier, highest_return
+from cvar_core.optimization.optimize import solve
+from cvar_core.optimization.portfolio import Portfolio, portfolio_of
+from cvar_core.problem.costs import Costs
+from cvar_core.problem.evaluation import Evaluation
+from cvar_core.problem.inputs import Inputs
+from cvar_core.problem.limits import MaxCVaR
+from cvar_core.problem.objectives import MinCVaR
+from cvar_core.problem.problem import (
     Problem,
     common_bounds,
     equal_weights,
-    market_of,
+    inputs_of,
     rules_of,
     units_of,
     with_value,
 )
-from cvar_core.model.setting import Setting
+from cvar_core.problem.setting import Setting
 from cvar_core.progress import Progress, no_progress, part_of
 from cvar_core.risk.tail import tail_of
-from cvar_core.scenarios.scenario_model import ScenarioModel
+from cvar_core.scenarios.models.scenario_model import ScenarioModel
+from cvar_core.scenarios.models.simulation import DEFAULT_COUNT, HISTORIES, Size
 from cvar_core.scenarios.scenario_set import Scenarios
-from cvar_core.scenarios.simulation import DEFAULT_COUNT, HISTORIES, Size
+from cvar_core.serving.cache import remembered
+from cvar_core.serving.turns import LONGEST_JOB_SECONDS, turn
 from cvar_core.solvers.methods import Method
 from cvar_core.stopping import checkpoint, each_solve_within
 from cvar_core.study.description import Analysis, DataChoice, SampleSource
 from cvar_core.study.display import Display
 from cvar_core.study.holdings import Match, is_cash, match
-from cvar_core.study.memo import remembered
-from cvar_core.study.turns import LONGEST_JOB_SECONDS, turn
-from cvar_core.values import FrozenMap
 
 Result = TypeVar("Result")
 FRONTIER_POINTS = 30
@@ -62,11 +62,18 @@ def sample_history(name: str) -> History:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """`is_shared` puts the limits of a server that others use on what may be asked."""
+    """Attributes:
+    is_shared: Puts the caps of a server that others use on what may be asked.
+    remarks: What the changes that led here could not keep, until the user has been told.
+    """
 
     analysis: Analysis
     history: History
     is_shared: bool = True
+    remarks: tuple[str, ...] = ()
+
+    def remarking(self, *remarks: str) -> "Study":
+        return replace(self, remarks=(*self.remarks, *remarks)) if remarks else self
 
     @property
     def is_large(self) -> bool:
@@ -178,7 +185,7 @@ class Study:
 
     def check(self) -> None:
         """Raise `CVaRError` if the settings do not fit the data. They may still be infeasible."""
-        rules_of(self.problem, self.market)
+        rules_of(self.problem, self.inputs)
         searches = (self.problem.objective, *self.problem.limits)
         if self.is_shared and any(
             getattr(each, "time_limit", 0) > _LONGEST_SEARCH for each in searches
@@ -200,8 +207,8 @@ class Study:
         return self.with_problem(with_value(self.problem, setting, value))
 
     @cached_property
-    def market(self) -> Market:
-        return market_of(self.problem, self.scenarios)
+    def inputs(self) -> Inputs:
+        return inputs_of(self.problem, self.scenarios)
 
     @cached_property
     def display(self) -> Display:
@@ -218,7 +225,7 @@ class Study:
             and model.horizon == 1
             and not model.shocks,
             in_money=self.reading.in_money,
-            in_positions=self.reading.in_money and units_of(self.problem, self.market).in_positions,
+            in_positions=self.reading.in_money and units_of(self.problem, self.inputs).in_positions,
             value=analysis.value * (self.match.covered if self.match.weights else 1),
             currency=analysis.currency,
         )
@@ -235,9 +242,12 @@ class Study:
                     f"Here method 'lp' takes at most {_MOST_LP_CELLS:,} scenarios times assets, "
                     f"and these are {cells:,}. Use 'auto', which gives the same answer."
                 )
-            is_slow = method not in ("auto", "working_set") or isinstance(problem.objective, MinVaR)
+            is_slow = (
+                method not in ("auto", "working_set")
+                or problem.objective.without_search() != problem.objective
+            )
             with turn(lambda ahead: checkpoint()) if is_slow or self.is_large else nullcontext():
-                return solve(problem, market_of(problem, self.scenarios), Method(method, tolerance))
+                return solve(problem, inputs_of(problem, self.scenarios), Method(method, tolerance))
 
         return self.remembered(("solved", problem, method, tolerance), compute)
 
@@ -250,11 +260,11 @@ class Study:
         note = "This is the resampled average that you adopted. Any change of settings ends that."
         return replace(adopted, notes=(note, *adopted.notes))
 
-    def position(self, weights: ByAsset) -> Position:
-        return Position(self.market, by_asset(weights, self.scenarios.assets, "weights"))
+    def evaluation(self, weights: ByAsset) -> Evaluation:
+        return Evaluation(self.inputs, by_asset(weights, self.scenarios.assets, "weights"))
 
     def evaluated(self, weights: ByAsset) -> Portfolio:
-        return portfolio_of(self.position(weights), self.problem.limits)
+        return portfolio_of(self.evaluation(weights), self.problem.limits)
 
     def equal_weights(self) -> Portfolio:
         count = len(self.scenarios.assets)
@@ -299,7 +309,7 @@ class Study:
 
         def highest() -> float:
             try:
-                return highest_return(self._open_problem, self.market)
+                return highest_return(self._open_problem, self.inputs)
             except CVaRError:
                 return np.inf
 

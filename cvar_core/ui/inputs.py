@@ -8,7 +8,7 @@ import pandas as pd
 import streamlit as st
 
 from cvar_core.errors import CVaRError
-from cvar_core.study.limit_tables import scaled, unscaled
+from cvar_core.reporting.limit_tables import scaled, unscaled
 from cvar_core.study.study import Study
 from cvar_core.ui import show, state
 
@@ -54,7 +54,7 @@ class _Draft:
 def editor(
     key: str,
     frame: pd.DataFrame,
-    change: Callable[[Study, pd.DataFrame, list[str]], Study],
+    change: Callable[[Study, pd.DataFrame], Study],
     order: Callable[[pd.DataFrame], pd.DataFrame] = lambda frame: frame,
     **options: Any,
 ) -> None:
@@ -78,7 +78,7 @@ def editor(
     before, draft.shown = draft.shown, edited
     if before is not None and not edited.equals(before):
         try:
-            state.attempt(lambda old, remarks: change(old, edited, remarks))
+            state.attempt(lambda old: change(old, edited))
         except CVaRError as error:
             draft.error = f"{error} Until then, this table's last valid state holds."
         else:

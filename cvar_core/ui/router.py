@@ -4,11 +4,12 @@ import streamlit as st
 
 import cvar_core  # noqa: F401  The launcher may still be loading it, and its parts must wait.
 from cvar_core.errors import CVaRError
+from cvar_core.serving import turns
+from cvar_core.serving.garbage import collect_garbage_at_times
 from cvar_core.stopping import each_solve_within, watched_by
-from cvar_core.study import turns
-from cvar_core.ui import sharing, show, sidebar, state
-from cvar_core.ui.housekeeping import collect_garbage_at_times, forget_past_widgets
+from cvar_core.ui import show, state
 from cvar_core.ui.navigation import pages
+from cvar_core.ui.sections import sharing, sidebar
 
 # Drawn here, because the browser would fetch a named icon from another host.
 _ICON = (
@@ -44,5 +45,5 @@ with (
         page.run()
     except CVaRError as error:
         show.failure(error)
-forget_past_widgets()
+state.end_redraw()
 collect_garbage_at_times()

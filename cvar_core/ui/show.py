@@ -2,24 +2,24 @@
 
 import re
 import time
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import streamlit as st
 
-from cvar_core.analysis.portfolio import Portfolio
 from cvar_core.charts import style
-from cvar_core.data.notes import Doubt
 from cvar_core.errors import CVaRError, InfeasibleError
 from cvar_core.export.cells import decimals
 from cvar_core.export.csv import to_csv
-from cvar_core.model.problem import rules_of
+from cvar_core.optimization.clashes.clash import Clash
+from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.problem.problem import rules_of
 from cvar_core.progress import Progress
-from cvar_core.study import turns
+from cvar_core.reporting.summary import Table
+from cvar_core.serving import turns
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
-from cvar_core.study.summary import Table
 from cvar_core.text import capitalised, counted
 from cvar_core.ui import state
 from cvar_core.ui.glossary import HELP
@@ -51,11 +51,11 @@ def caption(text: str) -> None:
     st.caption(literal(text))
 
 
-def notes(sentences: Iterable[str]) -> None:
-    """Doubts as warnings, and the rest as a quiet list."""
+def notes(sentences: Iterable[str], warnings: Collection[str] = ()) -> None:
+    """Those among the `warnings` as such, and the rest as a quiet list."""
     plain = []
     for sentence in sentences:
-        if isinstance(sentence, Doubt):
+        if sentence in warnings:
             st.warning(literal(sentence), icon=":material/warning:")
         else:
             plain.append(f"- {literal(sentence)}")
@@ -72,7 +72,7 @@ def messages() -> None:
 
 def failure(error: CVaRError, key: str = "remedy") -> None:
     """An error; for limits that clash, with a button for each way out."""
-    clash = error.clash if isinstance(error, InfeasibleError) else None
+    clash: Clash | None = error.clash if isinstance(error, InfeasibleError) else None
     if clash is None:
         st.error(literal(error))
         return
@@ -80,7 +80,7 @@ def failure(error: CVaRError, key: str = "remedy") -> None:
     units = study.display.units
     st.error(literal(clash.describe(units)))
     # A problem derived from the user's has settings that are not theirs to change.
-    own = [rule.setting for rule in rules_of(study.problem, study.market)]
+    own = [rule.setting for rule in rules_of(study.problem, study.inputs)]
     with st.container(horizontal=True):
         for count, remedy in enumerate([r for r in clash.best_remedies if r.setting in own][:6]):
             text = remedy.describe(units)
@@ -88,9 +88,7 @@ def failure(error: CVaRError, key: str = "remedy") -> None:
                 literal(capitalised(text)),
                 key=f"{key}_{count}",
                 on_click=state.apply,
-                args=(
-                    lambda old, _, remedy=remedy: old.with_setting(remedy.setting, remedy.value),
-                ),
+                args=(lambda old, remedy=remedy: old.with_setting(remedy.setting, remedy.value),),
             )
 
 
@@ -149,7 +147,7 @@ def figures(portfolio: Portfolio, display: Display) -> None:
 def remarks(study: Study, portfolio: Portfolio) -> None:
     """What the reader should know before trusting the figures."""
     with st.container(gap="xsmall"):
-        doubts = sum(isinstance(note, Doubt) for note in study.reading.notes)
+        doubts = len(study.reading.warnings)
         if doubts:
             label = f"The data come with {counted(doubts, 'warning')}: see the Data page"
             st.page_link(page("data"), label=label, icon=":material/warning:")

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import streamlit as st
@@ -13,6 +14,8 @@ from cvar_core.errors import CVaRError
 from cvar_core.study.changes import with_data, with_source
 from cvar_core.study.description import Analysis, SampleSource, Source
 from cvar_core.study.study import Study, sample_history
+
+Change = Callable[[Study], Study]
 
 
 def study() -> Study:
@@ -32,10 +35,12 @@ def tell(message: str, is_error: bool = False) -> None:
     st.session_state.setdefault("messages", []).append((message, is_error))
 
 
-def attempt(change: Callable[[Study, list[str]], Study]) -> None:
+def attempt(change: Change) -> None:
     """Make a change and keep it only if the result is usable. Raises `CVaRError` if not."""
-    remarks: list[str] = []
-    changed = change(study(), remarks)
+    changed = change(study())
+    remarks = changed.remarks
+    if remarks:
+        changed = replace(changed, remarks=())
     # Only slow work shows a spinner, and drawing scenarios can be.
     with (
         st.spinner("Drawing scenarios")
@@ -48,7 +53,7 @@ def attempt(change: Callable[[Study, list[str]], Study]) -> None:
         tell(remark)
 
 
-def apply(change: Callable[[Study, list[str]], Study]) -> None:
+def apply(change: Change) -> None:
     """As `attempt`, but a refusal becomes a message."""
     try:
         attempt(change)
@@ -57,19 +62,42 @@ def apply(change: Callable[[Study, list[str]], Study]) -> None:
 
 
 def set_analysis(**fields: Any) -> None:
-    apply(lambda old, _: old.with_analysis(**fields))
+    apply(lambda old: old.with_analysis(**fields))
 
 
 def set_problem(**fields: Any) -> None:
-    apply(lambda old, _: old.with_problem(replace(old.problem, **fields)))
+    apply(lambda old: old.with_problem(replace(old.problem, **fields)))
 
 
 def set_data(**fields: Any) -> None:
-    apply(lambda old, remarks: with_data(old, replace(old.analysis.data, **fields), remarks))
+    apply(lambda old: with_data(old, replace(old.analysis.data, **fields)))
 
 
 def use_source(source: Source, history: History, assets: tuple[str, ...] | None = None) -> None:
-    attempt(lambda old, remarks: with_source(old, source, history, assets, remarks))
+    attempt(lambda old: with_source(old, source, history, assets))
+
+
+def callback(key: str, action: Callable[[], None]) -> Callable[[], None]:
+    """What to give Streamlit in place of an action that closes over a study or its results.
+
+    Streamlit keeps the callback of every widget that it has ever drawn, and a widget whose range or
+    figure changes is a new one. So it gets only the key, and the action stays with us.
+    """
+    st.session_state.setdefault("actions", [{}])[0][key] = action
+    return partial(_act, key)
+
+
+def _act(key: str) -> None:
+    for actions in st.session_state.get("actions", ()):
+        if key in actions:
+            actions[key]()
+            return
+
+
+def end_redraw() -> None:
+    """The browser may still answer for a widget of the redraw before. Older actions go."""
+    actions = st.session_state.setdefault("actions", [{}])
+    actions[:] = [{}, *actions[:2]]
 
 
 def bound(
@@ -88,7 +116,9 @@ def bound(
     # Writing an unchanged value would pull a slider out from under the pointer.
     if is_new or not _same(st.session_state[key], value):
         st.session_state[key], ranges[key] = value, new_range
-    widget(label, key=key, on_change=lambda: on_change(st.session_state[key]), **options)
+    widget(
+        label, key=key, on_change=callback(key, lambda: on_change(st.session_state[key])), **options
+    )
 
 
 def local(widget: Callable[..., Any], label: str, key: str, default: Any, **options: Any) -> Any:

@@ -11,7 +11,7 @@ import pytest
 import xlwt
 
 import cvar_core as cv
-from cvar_core.data import limits
+from cvar_core.data import capacity
 from tests.data.invented import PRICES, RETURNS, assert_same, bars, named, read, said
 
 CSV = PRICES.to_csv().encode()
@@ -135,7 +135,7 @@ def test_nothing_is_unpickled(tmp_path):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, lambda content: zipped({"a.csv": content})])
 def test_the_unpacked_size_is_capped(monkeypatch, pack):
-    monkeypatch.setattr(limits, "MOST_BYTES", 1_000_000)
+    monkeypatch.setattr(capacity, "MOST_BYTES", 1_000_000)
     with pytest.raises(cv.DataError, match="more than 1 MB unpacked"):
         read(pack(b"0.01\n" * 300_000))
 

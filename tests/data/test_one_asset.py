@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import cvar_core as cv
-from cvar_core.data.notes import Doubt
 from tests.data.invented import DATES, MONTHS, PRICES, RETURNS, assert_same, bars, read
 
 ALPHA, UNITS = PRICES["Alpha"], np.arange(40) * 500 + 80_000
@@ -43,7 +42,7 @@ def test_a_price_beside_unknown_columns_keeps_them_all_and_says_so():
     names = ["NAV", "Benchmark", "Peers"]
     reading = read(PRICES.set_axis(names, axis=1).to_csv())
     assert_same(reading, RETURNS.set_axis(names, axis=1))
-    assert any(isinstance(note, Doubt) and "use to 'NAV'" in note for note in reading.notes)
+    assert any("use to 'NAV'" in note for note in reading.warnings)
 
 
 def test_cash_that_never_moves_is_still_an_asset():

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 import cvar_core as cv
-from cvar_core.data.notes import Doubt
 from tests.data.invented import DATES, MONTHS, PRICES, RETURNS, assert_same, read, said
 
 
@@ -14,7 +13,7 @@ def dated(labels, heading="Date"):
 
 
 def doubts(reading):
-    return " ".join(note for note in reading.notes if isinstance(note, Doubt))
+    return " ".join(reading.warnings)
 
 
 @pytest.mark.parametrize(

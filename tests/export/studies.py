@@ -36,7 +36,7 @@ def of_file(content, name="data.csv", **options):
 
 def hostile():
     study = changes.with_weights(
-        of_file(HOSTILE, FILE_NAME), {NAMES[0]: 0.5, NAMES[2]: 0.4, "+<u>gone</u>": 0.1}, []
+        of_file(HOSTILE, FILE_NAME), {NAMES[0]: 0.5, NAMES[2]: 0.4, "+<u>gone</u>": 0.1}
     )
     problem = cv.Problem(
         bounds=(0.05, 1),
@@ -52,7 +52,7 @@ def of_sample(name="us_industries"):
 
 def with_everything(study):
     a, b, c = study.observed.assets[:3]
-    study = changes.with_weights(study, {a.upper(): 0.5, b: 0.3, "cash": 0.1, "Unknown": 0.1}, [])
+    study = changes.with_weights(study, {a.upper(): 0.5, b: 0.3, "cash": 0.1, "Unknown": 0.1})
     study = changes.with_pin(study, "First", study.equal_weights().weights)
     limits = [
         cv.MaxCVaR(0.3, {0.9: 0.5, 0.99: 0.5}),

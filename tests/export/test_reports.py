@@ -7,7 +7,7 @@ import pytest
 import cvar_core as cv
 from cvar_core.export.csv import to_csv
 from cvar_core.export.documents import report_bytes
-from cvar_core.study import summary
+from cvar_core.reporting import summary
 from tests.export import studies
 
 

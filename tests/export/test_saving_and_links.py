@@ -13,7 +13,8 @@ import cvar_core as cv
 from cvar_core.export import link
 from cvar_core.export.saved import opened, saved_bytes
 from cvar_core.export.script import script_of
-from cvar_core.study import changes, trust, what_if
+from cvar_core.reporting import trust, what_if
+from cvar_core.study import changes
 from cvar_core.study.description import Analysis, DataChoice, TickerSource
 from cvar_core.study.model_changes import with_model, with_moments
 from tests.data.invented import DATES, PRICES
@@ -25,13 +26,13 @@ VERSION_1 = Path(__file__).with_name("version_1.json")
 def part_of_a_sample():
     study = studies.of_sample()
     return changes.with_data(
-        study, replace(study.analysis.data, assets=("Energy", "Retail"), start=date(2000, 1, 1)), []
+        study, replace(study.analysis.data, assets=("Energy", "Retail"), start=date(2000, 1, 1))
     )
 
 
 def stated_moments():
     moments = cv.Moments({"A": 0.01, "B": 0.02}, [[0.01, 0.002], [0.002, 0.04]])
-    return with_moments(with_model(studies.of_sample(), [], model="gbm"), "m.csv", moments, [])
+    return with_moments(with_model(studies.of_sample(), model="gbm"), "m.csv", moments)
 
 
 STUDIES = {
@@ -48,10 +49,11 @@ STUDIES = {
 
 @pytest.mark.parametrize("name", STUDIES)
 def test_a_saved_analysis_opens_whole(name):
-    study, remarks = STUDIES[name](), []
-    again = opened(saved_bytes(study), remarks)
+    study = STUDIES[name]()
+    again = opened(saved_bytes(study))
     assert again.analysis == study.analysis
-    assert (again.reading.notes, remarks) == (study.reading.notes, [])
+    assert (again.reading.notes, again.remarks) == (study.reading.notes, ())
+    assert again.reading.warnings == study.reading.warnings
     np.testing.assert_array_equal(again.history.values, study.history.values)
     assert list(again.observed.labels) == list(study.observed.labels)
     np.testing.assert_array_equal(
@@ -87,7 +89,7 @@ def test_a_link_of_version_1_still_means_the_same():
 )
 def test_a_newer_or_damaged_file_is_refused(old, new, words):
     with pytest.raises(cv.DataError, match=words):
-        opened(VERSION_1.read_text().replace(old, new, 1).encode(), [])
+        opened(VERSION_1.read_text().replace(old, new, 1).encode())
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -108,15 +110,14 @@ def test_any_wrong_value_in_a_file_gives_only_our_errors(seed):
             )
         holder[key] = junk[rng.integers(len(junk))]
         try:
-            study = opened(json.dumps(document).encode(), [])
+            study = opened(json.dumps(document).encode())
         except cv.DataError:
             continue
-        assert opened(saved_bytes(study), []).analysis == study.analysis
+        assert opened(saved_bytes(study)).analysis == study.analysis
 
 
 def test_edited_settings_are_pointed_out():
-    remarks = []
-    opened(VERSION_1.read_text().replace('"beta":0.9,', '"beta":0.8,').encode(), remarks)
+    remarks = opened(VERSION_1.read_text().replace('"beta":0.9,', '"beta":0.8,').encode()).remarks
     assert "when this was saved" in remarks[0]
 
 
@@ -125,7 +126,7 @@ def test_a_link_holds_every_setting(name):
     study = STUDIES[name]()
     query = dict(parse_qsl(urlencode(link.query_of(study.analysis)), keep_blank_values=True))
     assert {"budget", "seed", "method", "periods_per_year"} <= set(query)
-    assert link.study_of(link.analysis_of(query), []).analysis == study.analysis
+    assert link.study_of(link.analysis_of(query)).analysis == study.analysis
 
 
 def test_a_link_to_tickers_fetches_them(yahoo):
@@ -134,7 +135,7 @@ def test_a_link_to_tickers_fetches_them(yahoo):
     analysis = Analysis(
         DataChoice(TickerSource(("BETA", "ALPHA"), DATES[0].date(), DATES[-1].date()))
     )
-    study = link.study_of(link.analysis_of(link.query_of(analysis)), [])
+    study = link.study_of(link.analysis_of(link.query_of(analysis)))
     np.testing.assert_allclose(study.reading.returns, PRICES[["Beta", "Alpha"]].pct_change()[1:])
 
 
@@ -170,7 +171,7 @@ def test_a_short_link_brings_the_samples_own_problem():
 
 
 def test_holdings_in_a_short_link_become_the_current_weights():
-    study = link.study_of(link.analysis_of({"holdings": '{"pairs":[["ko",1]]}'}), [])
+    study = link.study_of(link.analysis_of({"holdings": '{"pairs":[["ko",1]]}'}))
     assert study.problem.current == {"KO": 1}
 
 

@@ -7,9 +7,9 @@ from scipy import stats
 
 import cvar_core as cv
 from cvar_core.data import published
+from cvar_core.scenarios.models.student import fit_student, fitted_degrees
 from cvar_core.scenarios.moment_files import read_moments
 from cvar_core.scenarios.moments import square_root
-from cvar_core.scenarios.student import fit_student, fitted_degrees
 from tests.reference import least_cvar
 
 MODELS = [

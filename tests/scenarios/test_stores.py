@@ -10,11 +10,11 @@ import pytest
 from distributed import Client
 
 import cvar_core as cv
-from cvar_core.analysis.books import book_problem
 from cvar_core.data.reinsurance import reinsurance_factors
-from cvar_core.scenarios import disk
-from cvar_core.scenarios.cluster import ClusterStore
-from cvar_core.scenarios.store import largest
+from cvar_core.optimization.books import book_problem
+from cvar_core.scenarios.stores import disk
+from cvar_core.scenarios.stores.cluster import ClusterStore
+from cvar_core.scenarios.stores.store import largest
 from tests.reference import cvar_of, uneven_probabilities
 
 FACTORS, LOADINGS = reinsurance_factors(30_000, 40)
@@ -150,7 +150,7 @@ def test_a_real_cluster_also_when_a_worker_is_killed(tmp_path):
         Client(n_workers=2, threads_per_worker=1, **options) as client,
         pytest.MonkeyPatch.context() as patch,
     ):
-        patch.setattr("cvar_core.scenarios.cluster._BLOCK_CELLS", 200_000)
+        patch.setattr("cvar_core.scenarios.stores.cluster._BLOCK_CELLS", 200_000)
         exchanges, victim = [], {}
 
         def kill_after_two_exchanges(share):

@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 import cvar_core as cv
-from cvar_core.analysis.replay import crises_within
 from cvar_core.charts.fit import densities, quantile_plot
 from cvar_core.charts.losses import loss_histogram
 from cvar_core.risk.empirical import Empirical
 from cvar_core.risk.parametric import Distribution
 from cvar_core.study.display import Display
+from cvar_core.validation.replay import crises_within
 from tests.reference import cvar_of, least_cvar, uneven_probabilities
 
 

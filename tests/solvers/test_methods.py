@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 import cvar_core as cv
-from cvar_core.analysis.books import book_problem
 from cvar_core.data import published
 from cvar_core.data.reinsurance import reinsurance_factors
-from cvar_core.solvers import interior_point, working_set
+from cvar_core.optimization.books import book_problem
+from cvar_core.solvers.working_set import rounds
+from cvar_core.solvers.working_set.interior import interior_point
 from tests.random_problems import assert_within_limits, random_case, seeds
 from tests.reference import fat_tailed_returns, least_cvar, uneven_probabilities
 
@@ -155,7 +156,7 @@ def test_the_interior_point_path(seed, monkeypatch):
         fat_tailed_returns(rng, 400, 60),
         uneven_probabilities(rng, 400) if seed % 2 else None,
     )
-    monkeypatch.setattr(working_set, "DualSimplexMaster", None)
+    monkeypatch.setattr(rounds, "DualSimplexMaster", None)
     best = cv.optimize(
         cv.Scenarios(returns, p), cv.Problem(beta=0.8, bounds=(-0.2, 0.2), min_return=0.001)
     )

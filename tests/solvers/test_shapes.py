@@ -9,7 +9,9 @@ import cvar_core as cv
 from benchmarks.cliffs import faults_of, outcome_of
 from benchmarks.data import factor_matrix
 from benchmarks.random_mandates import random_case as random_mandate
-from cvar_core.solvers import highs, interior_point, working_set
+from cvar_core.solvers import highs
+from cvar_core.solvers.working_set import rounds
+from cvar_core.solvers.working_set.interior import interior_point
 from cvar_core.stopping import watched_by
 from tests.random_problems import assert_within_limits, random_case, restated, seeds
 
@@ -38,8 +40,8 @@ SHAPES = {
 
 @pytest.fixture
 def no_simplex(monkeypatch):
-    monkeypatch.setattr(working_set, "_reads_for_simplex", lambda form, guess: 0)
-    monkeypatch.setattr(working_set, "DualSimplexMaster", None)
+    monkeypatch.setattr(rounds, "_reads_for_simplex", lambda form, guess: 0)
+    monkeypatch.setattr(rounds, "DualSimplexMaster", None)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -54,7 +56,7 @@ def test_the_interior_point_takes_every_shape(shape, no_simplex):
 @pytest.mark.parametrize("seed", seeds(40))
 def test_the_interior_point_against_an_independent_program(seed, monkeypatch):
     scenarios, problem = random_case(seed, [cv.MinCVaR()], count_share=0)
-    monkeypatch.setattr(working_set, "_reads_for_simplex", lambda form, guess: 0)
+    monkeypatch.setattr(rounds, "_reads_for_simplex", lambda form, guess: 0)
     expected = restated(scenarios, problem, 1, 0)
     if np.isinf(expected):
         with pytest.raises(cv.InfeasibleError):

@@ -57,8 +57,8 @@ MESSAGES = {
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_grid(visitor, kind, monkeypatch):
-    monkeypatch.setattr("cvar_core.study.trust.RESAMPLES", 8)
-    monkeypatch.setattr("cvar_core.study.trust._BAND_RESAMPLES", 3)
+    monkeypatch.setattr("cvar_core.reporting.trust.RESAMPLES", 8)
+    monkeypatch.setattr("cvar_core.reporting.trust._BAND_RESAMPLES", 3)
     monkeypatch.setattr("cvar_core.study.study.FRONTIER_POINTS", 6)
     frame = KINDS[kind]
     is_dated = isinstance(frame.index, pd.DatetimeIndex)

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import cvar_core as cv
-from cvar_core.study import view_table
-from cvar_core.study.scenario_checks import MODEL_NAMES
+from cvar_core.reporting import view_table
+from cvar_core.reporting.scenario_checks import MODEL_NAMES
 
 
 def test_the_verdict_on_the_normal_model(visitor, stocks):

@@ -3,7 +3,8 @@ import pytest
 
 import cvar_core as cv
 from cvar_core.export.saved import saved_bytes
-from cvar_core.study import changes, folder
+from cvar_core.serving import folder
+from cvar_core.study import changes
 from cvar_core.study.description import FileSource
 from cvar_core.study.study import sample_history
 from tests.data.invented import PRICES

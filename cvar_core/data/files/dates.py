@@ -15,8 +15,9 @@ from cvar_core.data.files.grid import Cells, matching, trimmed
 from cvar_core.data.files.options import DATE_ORDERS, DateOrder
 from cvar_core.data.files.vocabulary import MONTH_NUMBERS, plain
 from cvar_core.data.frequency import steps_in_days
-from cvar_core.data.notes import Doubt, quoted
 from cvar_core.errors import DataError
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import quoted
 
 _ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?$"
 _has_date_shape = re.compile(patterns.DATE, re.ASCII).match
@@ -104,21 +105,21 @@ def _datetime(parts: _Parts | None, order: DateOrder) -> datetime | None:
     return None
 
 
-def parse_dates(cells: Cells, order: DateOrder | None, notes: list[str]) -> pd.DatetimeIndex:
+def parse_dates(cells: Cells, order: DateOrder | None) -> Noted[pd.DatetimeIndex]:
     """A date for each cell, or NaT. Daily data lose their time of day."""
     encoded = trimmed(cells).dictionary_encode()
     distinct = encoded.dictionary
     is_iso = matching(distinct, _ISO)
     if is_iso.mean() > 0.9 and not any(map(looks_like_date, distinct.filter(~is_iso).to_pylist())):
         dates = _iso_dates(pc.if_else(is_iso, distinct, None))
-        offsets = np.zeros(len(dates))
+        offsets, notes = np.zeros(len(dates)), NO_NOTES
     else:
         texts: list[str] = distinct.to_pylist()
         parts = [_parts(text) if len(text) < 60 else None for text in texts]
-        dates = _in_best_order(texts, parts, order, notes)
+        dates, notes = _in_best_order(texts, parts, order)
         offsets = np.array([each.utc_offset if each else 0 for each in parts], dtype=float)
     distinct = without_needless_times(dates.as_unit("us"), offsets)
-    return pd.DatetimeIndex(distinct[encoded.indices.to_numpy()])
+    return pd.DatetimeIndex(distinct[encoded.indices.to_numpy()]), notes
 
 
 def _iso_dates(cells: Cells) -> pd.DatetimeIndex:
@@ -144,13 +145,13 @@ def without_needless_times(dates: pd.DatetimeIndex, offsets: np.ndarray) -> pd.D
 
 
 def _in_best_order(
-    texts: list[str], parts: list[_Parts | None], order: DateOrder | None, notes: list[str]
-) -> pd.DatetimeIndex:
+    texts: list[str], parts: list[_Parts | None], order: DateOrder | None
+) -> Noted[pd.DatetimeIndex]:
     open_cells = [
         text for text, each in zip(texts, parts, strict=True) if each and not each.settled
     ]
     if order or not open_cells:
-        return pd.DatetimeIndex([_datetime(each, order or "ymd") for each in parts])
+        return pd.DatetimeIndex([_datetime(each, order or "ymd") for each in parts]), NO_NOTES
     example = open_cells[0]
     orders: list[DateOrder] = ["mdy", "dmy"] if "/" in example else ["dmy", "mdy"]
     if not re.search(r"\d{4}", example):
@@ -168,16 +169,12 @@ def _in_best_order(
     best = close[0]
     rivals = [each for each in close if not readings[each].equals(readings[best])]
     if rivals:
-        notes.append(
-            Doubt(
-                f"Dates such as {quoted(example)} are ambiguous: they were read as "
-                f"{DATE_ORDERS[best]}, but could be {DATE_ORDERS[rivals[0]]}. "
-                "If so, set the date order."
-            )
+        return readings[best], Notes.warning(
+            f"Dates such as {quoted(example)} are ambiguous: they were read as "
+            f"{DATE_ORDERS[best]}, but could be {DATE_ORDERS[rivals[0]]}. "
+            "If so, set the date order."
         )
-    else:
-        notes.append(f"Dates were read as {DATE_ORDERS[best]}.")
-    return readings[best]
+    return readings[best], Notes.of(f"Dates were read as {DATE_ORDERS[best]}.")
 
 
 def _refuse_mixed_orders(texts: list[str], dmy: pd.DatetimeIndex, mdy: pd.DatetimeIndex) -> None:

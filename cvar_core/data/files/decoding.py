@@ -7,6 +7,7 @@ from unicodedata import normalize
 
 from cvar_core.data.files.vocabulary import meaning_of
 from cvar_core.errors import DataError
+from cvar_core.notes import NO_NOTES, Noted, Notes
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,15 +30,16 @@ _OTHER_FORMATS = (
 )
 
 
-def to_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
+def to_utf8(content: bytes, encoding: str | None) -> Noted[bytes]:
     """UTF-8, with the full-width numbers of East Asian keyboards made plain."""
-    content = _recoded(content, encoding, notes)
-    if b"\xef" not in content or b"\xef\xbc" not in content:
-        return content
-    return _FULL_WIDTH.sub(lambda run: normalize("NFKC", run[0]), content.decode()).encode()
+    content, notes = _recoded(content, encoding)
+    if b"\xef" in content and b"\xef\xbc" in content:
+        content = _FULL_WIDTH.sub(lambda run: normalize("NFKC", run[0]), content.decode()).encode()
+    return content, notes
 
 
-def _recoded(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
+def _recoded(content: bytes, encoding: str | None) -> Noted[bytes]:
+    notes = NO_NOTES
     content = content.removeprefix(codecs.BOM_UTF8)
     for pattern, what in _OTHER_FORMATS:
         if re.match(pattern, content[:200]):
@@ -49,14 +51,14 @@ def _recoded(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
                 "This is not text or a known table format. Use CSV, Excel, ODS, Parquet or npy."
             )
         if content.isascii() or _decodes(content, "utf-8"):
-            return content
+            return content, notes
         encoding = _code_page(content)
-        notes.append(
+        notes += Notes.of(
             f"The text is not UTF-8 and was read as {encoding}. "
             "If names look garbled, set the encoding."
         )
     try:
-        return content.decode(encoding).removeprefix("\ufeff").encode("utf-8")
+        return content.decode(encoding).removeprefix("\ufeff").encode("utf-8"), notes
     except LookupError:
         raise DataError(f"There is no encoding {encoding!r}. Try utf-8 or cp1252.") from None
     except UnicodeError:

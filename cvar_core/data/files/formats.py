@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from cvar_core.data import limits
+from cvar_core.data import capacity
 from cvar_core.data.files.decoding import to_utf8
 from cvar_core.data.files.delimited import plain_grid, text_grid
 from cvar_core.data.files.grid import DecimalCells, Grid, columns_of
@@ -19,26 +19,28 @@ from cvar_core.data.files.options import ReadOptions
 from cvar_core.data.files.sources import ZIP_MAGIC, File
 from cvar_core.data.npy import npy_header
 from cvar_core.errors import DataError
+from cvar_core.notes import NO_NOTES, Noted
 
 _OLD_EXCEL_MAGIC = b"\xd0\xcf\x11\xe0"
 
 
-def grids_of(file: File, options: ReadOptions, notes: list[str]) -> list[Grid]:
+def grids_of(file: File, options: ReadOptions) -> Noted[list[Grid]]:
     if not options.encoding and (grid := plain_grid(file, options.separator)):
-        return [grid]
+        return [grid], NO_NOTES
     content = file.content
     if content.startswith((ZIP_MAGIC, _OLD_EXCEL_MAGIC)):
         with _damage_reported("workbook"):
-            return _workbook_grids(content)
+            return _workbook_grids(content), NO_NOTES
     if content.startswith(b"PAR1"):
         with _damage_reported("Parquet file"):
-            return [_parquet_grid(content)]
+            return [_parquet_grid(content)], NO_NOTES
     if content.startswith(b"\x93NUMPY"):
         with _damage_reported("npy file"):
-            return [_npy_grid(content)]
+            return [_npy_grid(content)], NO_NOTES
     if not content[:10_000].strip():
         raise DataError("The file is empty. Export the data again.")
-    return [text_grid(to_utf8(content, options.encoding, notes), options.separator)]
+    text, notes = to_utf8(content, options.encoding)
+    return [text_grid(text, options.separator)], notes
 
 
 @contextmanager
@@ -62,7 +64,7 @@ def _workbook_grids(content: bytes) -> list[Grid]:
     with CalamineWorkbook.from_filelike(io.BytesIO(content)) as workbook:
         for name in workbook.sheet_names:
             sheet = workbook.get_sheet_by_name(name)
-            limits.check_shape(sheet.total_height, sheet.total_width)
+            capacity.check_shape(sheet.total_height, sheet.total_width)
             rows = sheet.to_python(skip_empty_area=False)
             grids.append(Grid(*columns_of(list(map(_cell_text, row)) for row in rows), sheet=name))
     return grids
@@ -81,7 +83,7 @@ def _check_sheet_extents(content: bytes) -> None:
                     if (len(cell[1]), cell[1]) > (len(letters), letters):
                         letters = cell[1]
                 width = sum((code - 64) * 26**place for place, code in enumerate(letters[::-1]))
-                limits.check_shape(rows, width)
+                capacity.check_shape(rows, width)
 
 
 def _cell_text(value: Any) -> str:
@@ -97,9 +99,9 @@ def _parquet_grid(content: bytes) -> Grid:
 
     file = pyarrow.parquet.ParquetFile(pa.BufferReader(content))
     metadata = file.metadata
-    limits.check_shape(metadata.num_rows, metadata.num_columns)
+    capacity.check_shape(metadata.num_rows, metadata.num_columns)
     groups = map(metadata.row_group, range(metadata.num_row_groups))
-    limits.check_bytes(sum(group.total_byte_size for group in groups))
+    capacity.check_bytes(sum(group.total_byte_size for group in groups))
     table = file.read()
     names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
     return _typed_grid(names, [column.combine_chunks() for column in table.columns])
@@ -117,12 +119,12 @@ def _npy_grid(content: bytes) -> Grid:
             f"This npy file holds {dtype} of shape {shape}. "
             "Save numbers with a row per scenario and a column per asset."
         )
-    limits.check_shape(shape[0], shape[1] if len(shape) == 2 else 1)
+    capacity.check_shape(shape[0], shape[1] if len(shape) == 2 else 1)
     array = np.load(io.BytesIO(content), allow_pickle=False)
     if dtype.names:
         return _typed_grid(list(dtype.names), [pa.array(array[name]) for name in dtype.names])
     matrix = array.reshape(len(array), -1)
-    limits.check_assets(matrix.shape[1])
+    capacity.check_assets(matrix.shape[1])
     return _typed_grid([""] * matrix.shape[1], [pa.array(each.astype(float)) for each in matrix.T])
 
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from cvar_core.arrays import Floats, Indices, Mask
-from cvar_core.data import limits
+from cvar_core.data import capacity
 
 _BLANKS = " \t\r\n\u00a0\u202f\u3000\u200b\u200e\u200f\ufeff\x1a\x00"
 Cells: TypeAlias = Any  # An Arrow array of strings with no nulls, or `DecimalCells`.
@@ -88,7 +88,7 @@ def columns_of(rows: Iterable[Sequence[str]]) -> tuple[list[Cells], Indices]:
     while batch := list(islice(remaining, 4096)):
         widths += map(len, batch)
         width = max(width, *map(len, batch))
-        limits.check_shape(len(widths), width)
+        capacity.check_shape(len(widths), width)
         padded = zip_longest(*(row or [""] for row in batch), fillvalue="")
         batches.append([pa.array(column, pa.string()) for column in padded])
     columns = [

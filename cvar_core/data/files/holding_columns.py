@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from cvar_core.data.files.dates import looks_like_date
 from cvar_core.data.files.patterns import is_number
 from cvar_core.data.files.vocabulary import CURRENCY_CODE, key, keys, meaning_of, plain
-from cvar_core.data.notes import Doubt, quoted
+from cvar_core.notes import NO_NOTES, Notes
+from cvar_core.text import quoted
 
 # From the surest heading for what a position is worth today to the least sure.
 _VALUES = (
@@ -66,7 +67,7 @@ class Layout:
     lists_accounts: bool = False
     has_header: bool = True
     is_plain: bool = False
-    note: str = ""
+    notes: Notes = NO_NOTES
 
 
 def header_layout(row: list[str]) -> Layout | None:
@@ -132,7 +133,7 @@ def header_layout(row: list[str]) -> Layout | None:
         is_ledger=bool(places_of(_LEDGER)) and not places_of(_TODAYS_PRICES),
         lists_accounts=words[names[0]] in _ACCOUNTS,
         is_plain=len(filled) <= 3,
-        note=f"Amounts come from {source}." if len(filled) > 2 else "",
+        notes=Notes.of(f"Amounts come from {source}.") if len(filled) > 2 else NO_NOTES,
     )
 
 
@@ -163,8 +164,8 @@ def headless_layout(rows: list[list[str]]) -> Layout | None:
     money = [place for place in numeric if "%" not in valued[0][place]]
     if len(money) == 1:
         return Layout(names, value=money[0], has_header=False, is_plain=True)
-    note = Doubt(
+    notes = Notes.warning(
         "The two columns of numbers have no known headings, and were taken as shares and price. "
         "If they are not, head the right one 'Value' or 'Weight'."
     )
-    return Layout(names, None, numeric[0], numeric[1], has_header=False, is_plain=True, note=note)
+    return Layout(names, None, numeric[0], numeric[1], has_header=False, is_plain=True, notes=notes)

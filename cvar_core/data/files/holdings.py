@@ -16,9 +16,9 @@ from cvar_core.data.files.options import DecimalMark, ReadOptions
 from cvar_core.data.files.patterns import is_missing, is_number
 from cvar_core.data.files.sources import File, Source, load_files
 from cvar_core.data.files.vocabulary import meaning_of, plain
-from cvar_core.data.notes import Doubt, prefixed, quoted
 from cvar_core.errors import DataError
-from cvar_core.text import counted, list_names, number, percent
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import counted, list_names, number, percent, quoted
 
 CASH = "Cash"
 _MOST_CELLS = 2_000_000
@@ -36,11 +36,13 @@ class Holdings:
     """Attributes:
     amounts: By asset: money if `in_money`, else shares of the portfolio as decimals.
     notes: What was decided, in plain sentences.
+    warnings: Those of the notes that ask for a check.
     """
 
     amounts: pd.Series
     in_money: bool
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def weights(self) -> pd.Series:
@@ -72,35 +74,41 @@ def read_holdings(
 
     An asset in several accounts or files adds up, totals are left out, and cash lines become
     one asset named "Cash". `prices`, by asset, value a file that has only numbers of shares.
+
+    Raises:
+        DataError: The file cannot be read, or has no holdings with amounts.
     """
     options = ReadOptions(decimal=decimal, encoding=encoding)
-    notes: list[str] = []
-    lines: list[_Line] = []
+    lines, notes = [], NO_NOTES
     for file in load_files(source):
         try:
-            grids = grids_of(file, options, notes)
-            if len(grids) == 1 and len(grids[0].columns) == 1:
-                # 7203,20 is a ticker and an amount here, not one number with a decimal comma.
-                grids = grids_of(file, replace(options, separator=","), notes)
-            sections = [section for grid in grids for section in _sections(grid)]
-            # A sheet of remarks must not pass for holdings beside a table with a header.
-            headed = [section for section in sections if section[0].has_header]
-            # Nor may a summary of the accounts be added to the positions in them.
-            headed = [each for each in headed if not each[0].lists_accounts] or headed
-            found = [
-                line
-                for layout, rows, separator in headed or sections[:1]
-                for line in _lines(layout, rows, separator, decimal, prices, notes)
-            ]
-            if not found:
-                raise DataError(
-                    "No holdings were found. Give a column of names and a column of weights or "
-                    "amounts, or a broker's export of positions."
-                )
+            found, said = _file_lines(file, options, prices)
         except DataError as error:
-            raise DataError(prefixed(file.name, str(error)) if file.name else error) from None
+            raise DataError(f"{file.name}: {error}" if file.name else error) from None
         lines += found
+        notes += said
     return _added_up(lines, notes)
+
+
+def _file_lines(
+    file: File, options: ReadOptions, prices: Mapping[str, float] | None
+) -> Noted[list[_Line]]:
+    grids, notes = grids_of(file, options)
+    if len(grids) == 1 and len(grids[0].columns) == 1:
+        # 7203,20 is a ticker and an amount here, not one number with a decimal comma.
+        grids, notes = grids_of(file, replace(options, separator=","))
+    sections = [section for grid in grids for section in _sections(grid)]
+    # A sheet of remarks must not pass for holdings beside a table with a header.
+    headed = [section for section in sections if section[0].has_header]
+    # Nor may a summary of the accounts be added to the positions in them.
+    headed = [each for each in headed if not each[0].lists_accounts] or headed
+    found = [_lines(*section, options.decimal, prices) for section in headed or sections[:1]]
+    if not any(lines for lines, _ in found):
+        raise DataError(
+            "No holdings were found. Give a column of names and a column of weights or "
+            "amounts, or a broker's export of positions."
+        )
+    return [line for lines, _ in found for line in lines], sum((said for _, said in found), notes)
 
 
 def _sections(grid: Grid) -> Iterator[tuple[Layout, list[list[str]], str]]:
@@ -125,12 +133,13 @@ def _lines(
     separator: str,
     decimal: DecimalMark | None,
     prices: Mapping[str, float] | None,
-    notes: list[str],
-) -> list[_Line]:
+) -> Noted[list[_Line]]:
     places = [layout.value, layout.quantity, layout.price]
     cells = [["" if place is None else row[place] for row in rows] for place in places]
     everything = [cell for row in rows[:500] for cell in row]
-    marks = [decimal] * 3 if decimal else decimal_marks([*cells, everything], separator, notes)
+    marks, notes = (
+        ([decimal] * 3, NO_NOTES) if decimal else decimal_marks([*cells, everything], separator)
+    )
     value, quantity, price = (
         parse_numbers(pa.array(column, pa.string()), mark)
         for column, mark in zip(cells, marks, strict=False)
@@ -138,16 +147,14 @@ def _lines(
     if layout.amount_is_shares and quantity.has_currency:
         value = quantity
     elif layout.amount_is_shares:
-        notes.append(
-            Doubt(
-                "The amounts were taken as numbers of shares, and multiplied by the prices. "
-                "If they are money already, head their column 'Value'."
-            )
+        notes += Notes.warning(
+            "The amounts were taken as numbers of shares, and multiplied by the prices. "
+            "If they are money already, head their column 'Value'."
         )
-    elif layout.note:
-        notes.append(layout.note)
+    else:
+        notes += layout.notes
     if layout.currency is not None:
-        _note_currencies({row[layout.currency] for row in rows}, notes)
+        notes += _currency_notes({row[layout.currency] for row in rows})
     known = {name.casefold(): each for name, each in (prices or {}).items()}
     lines: list[_Line] = []
     for place, row in enumerate(rows):
@@ -160,18 +167,22 @@ def _lines(
             amount = quantity.values[place] * each
         has_shares = bool(np.isfinite(quantity.values[place]))
         if np.isnan(amount):
-            _refuse_unvalued(name, cells[0][place], quantity.values[place], layout, notes)
+            notes += _unvalued_notes(name, cells[0][place], quantity.values[place], layout)
         elif _is_total(name, row, layout, amount, lines, has_shares):
             note = f"Left out the total {quoted(name or cells[0][place])}."
             below = np.nancumsum(value.values[place + 1 :])
             if not lines and not np.isclose(below, amount, rtol=2e-3).any():
-                note = Doubt(f"{note} It is not the sum of the rest: if it is held, rename it.")
-            notes.append(note)
+                notes += Notes.warning(
+                    f"{note} It is not the sum of the rest: if it is held, rename it."
+                )
+            else:
+                notes += Notes.of(note)
         else:
             is_share = bool(value.percent[place]) or layout.is_share
             scale = 100 if layout.in_percent and not value.percent[place] else 1
             lines.append(_Line(name or "Unnamed", amount / scale, is_share, has_shares))
-    return _without_group_lines(lines, notes)
+    lines, said = _without_group_lines(lines)
+    return lines, notes + said
 
 
 def _name(row: list[str], layout: Layout) -> str:
@@ -180,9 +191,7 @@ def _name(row: list[str], layout: Layout) -> str:
     return next((name for name in names if name == "NA" or not is_missing(name)), "")
 
 
-def _refuse_unvalued(
-    name: str, cell: str, quantity: float, layout: Layout, notes: list[str]
-) -> None:
+def _unvalued_notes(name: str, cell: str, quantity: float, layout: Layout) -> Notes:
     """Titles and footers have no value either, and are passed over."""
     if re.search(r"\d", cell) and len(cell) < 20 and name and layout.has_header and len(name) < 40:
         raise DataError(f"The amount of {name}, {quoted(cell)}, is not a number. Correct it.")
@@ -192,9 +201,10 @@ def _refuse_unvalued(
                 f"{name} has a number of shares but no price or value. "
                 "Add a column of prices or of market values."
             )
-        notes.append(Doubt(f"Left out {name}: it has {number(quantity, 8)} shares but no value."))
-    elif name and len(name) < 16 and " " not in name and layout.is_plain and not meaning_of(name):
-        notes.append(Doubt(f"Left out {name}, which has no amount."))
+        return Notes.warning(f"Left out {name}: it has {number(quantity, 8)} shares but no value.")
+    if name and len(name) < 16 and " " not in name and layout.is_plain and not meaning_of(name):
+        return Notes.warning(f"Left out {name}, which has no amount.")
+    return NO_NOTES
 
 
 def _is_total(
@@ -226,21 +236,20 @@ def _is_total(
     )
 
 
-def _without_group_lines(lines: list[_Line], notes: list[str]) -> list[_Line]:
+def _without_group_lines(lines: list[_Line]) -> Noted[list[_Line]]:
     """Totals with no telling word, such as "Stocks" above its members. Inner groups go first."""
+    notes = NO_NOTES
     if len(lines) > _MOST_GROUPED_LINES:
-        return lines
+        return lines, notes
     for place in reversed(range(len(lines))):
         line = lines[place]
         if _is_sum_of(line, lines[place + 1 :]) or _is_sum_of(line, lines[:place][::-1]):
-            notes.append(
-                Doubt(
-                    f"Left out {quoted(line.name)}, whose amount is the sum of the lines beside "
-                    "it. If it is a holding, move it to another line."
-                )
+            notes += Notes.warning(
+                f"Left out {quoted(line.name)}, whose amount is the sum of the lines beside "
+                "it. If it is a holding, move it to another line."
             )
             del lines[place]
-    return lines
+    return lines, notes
 
 
 def _is_sum_of(line: _Line, beside: list[_Line]) -> bool:
@@ -259,18 +268,17 @@ def _is_round(amount: float, digits: int = 4) -> bool:
     return len(f"{amount:.2f}".replace(".", "").strip("0")) <= digits
 
 
-def _note_currencies(cells: set[str], notes: list[str]) -> None:
+def _currency_notes(cells: set[str]) -> Notes:
     currencies = sorted(cell for cell in cells if re.fullmatch("[A-Z]{3}", cell))
     if len(currencies) > 1:
-        notes.append(
-            Doubt(
-                f"The positions are in {list_names(currencies)}, and were added up without "
-                "conversion. Check that the values are all in one currency."
-            )
+        return Notes.warning(
+            f"The positions are in {list_names(currencies)}, and were added up without "
+            "conversion. Check that the values are all in one currency."
         )
+    return NO_NOTES
 
 
-def _added_up(lines: list[_Line], notes: list[str]) -> Holdings:
+def _added_up(lines: list[_Line], notes: Notes) -> Holdings:
     if len({line.is_share for line in lines if line.amount}) > 1:
         raise DataError("The holdings mix percentages with amounts. Give them all one way.")
     amounts: dict[str, float] = {}
@@ -287,12 +295,14 @@ def _added_up(lines: list[_Line], notes: list[str]) -> Holdings:
         name = spelling.setdefault(name.casefold(), name)
         amounts[name] = amounts.get(name, 0.0) + line.amount
     if set(cash) - {CASH}:
-        notes.append(f"Counted as {CASH}: {list_names(list(dict.fromkeys(cash)))}.")
+        notes += Notes.of(f"Counted as {CASH}: {list_names(list(dict.fromkeys(cash)))}.")
     if repeated:
-        notes.append(f"Added up the separate lines of {list_names(list(dict.fromkeys(repeated)))}.")
+        notes += Notes.of(
+            f"Added up the separate lines of {list_names(list(dict.fromkeys(repeated)))}."
+        )
     series = pd.Series(amounts, name="amount", dtype=float)
     if (series == 0).any():
-        notes.append(f"Left out {list_names(list(series.index[series == 0]))}, worth nothing.")
+        notes += Notes.of(f"Left out {list_names(list(series.index[series == 0]))}, worth nothing.")
         series = series[series != 0]
     if series.empty or not np.isfinite(series.sum()):
         raise DataError("The holdings have no usable amounts. Give each a weight or a value.")
@@ -305,5 +315,6 @@ def _added_up(lines: list[_Line], notes: list[str]) -> Holdings:
         f"Read {counted(len(series), 'holding')} as {what}, adding up to "
         f"{percent(total) if are_shares else f'{total:,.2f}'}."
     )
-    notes.insert(0, Doubt(summary) if are_shares and abs(total - 1) > 0.005 else summary)
-    return Holdings(series, not are_shares, tuple(dict.fromkeys(notes)))
+    is_off = are_shares and abs(total - 1) > 0.005
+    notes = (Notes.of(summary, are_warnings=is_off) + notes).distinct()
+    return Holdings(series, not are_shares, notes.sentences, notes.warnings)

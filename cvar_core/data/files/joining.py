@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from cvar_core.data import limits
+from cvar_core.data import capacity
 from cvar_core.data.frequency import detect_frequency
 from cvar_core.data.history import History
-from cvar_core.data.notes import Doubt
 from cvar_core.errors import DataError
+from cvar_core.notes import NO_NOTES, Noted, Notes
 from cvar_core.text import list_names
 
 _PERIODS = {"weekly": "W-SAT", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
@@ -18,18 +18,21 @@ _PERIODS = {"weekly": "W-SAT", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 
 def joined(parts: list[History], labels: list[str]) -> History:
     """`labels` say where each part came from, to tell apart assets of one name."""
-    notes = list(dict.fromkeys(note for part in parts for note in part.notes))
+    notes = sum((part.notes for part in parts), NO_NOTES)
     if len(parts) > 1:
         _check_joinable(parts, labels)
     are_prices = all(part.are_prices for part in parts)
     frames = [part.values for part in parts]
     if any(part.are_prices for part in parts) and not are_prices:
-        notes.append("Some files hold prices and some returns. Each price gave its own returns.")
+        notes += Notes.of(
+            "Some files hold prices and some returns. Each price gave its own returns."
+        )
         frames = [_own_returns(p.values) if p.are_prices else p.values for p in parts]
-    values = frames[0] if len(frames) == 1 else _side_by_side(frames, labels, notes)
-    values = _on_one_calendar(values, are_prices, notes)
-    limits.check_assets(values.shape[1])
-    return replace(parts[0], values=values, are_prices=are_prices, notes=tuple(notes))
+    values, joining = (frames[0], NO_NOTES) if len(frames) == 1 else _side_by_side(frames, labels)
+    values, matching = _on_one_calendar(values, are_prices)
+    notes += joining + matching
+    capacity.check_assets(values.shape[1])
+    return replace(parts[0], values=values, are_prices=are_prices, notes=notes.distinct())
 
 
 def _check_joinable(parts: list[History], labels: list[str]) -> None:
@@ -54,7 +57,8 @@ def _own_returns(prices: pd.DataFrame) -> pd.DataFrame:
     return prices.dropna().pct_change().iloc[1:]
 
 
-def _side_by_side(frames: list[pd.DataFrame], labels: list[str], notes: list[str]) -> pd.DataFrame:
+def _side_by_side(frames: list[pd.DataFrame], labels: list[str]) -> Noted[pd.DataFrame]:
+    notes = NO_NOTES
     series: dict[str, pd.Series] = {}
     counts = Counter(name for frame in frames for name in frame.columns)
     for frame, label in zip(frames, labels, strict=True):
@@ -66,23 +70,24 @@ def _side_by_side(frames: list[pd.DataFrame], labels: list[str], notes: list[str
             shared = column.index.intersection(series[name].index)
             if np.allclose(column[shared], series[name][shared], rtol=1e-9, atol=0):
                 series[name] = series[name].combine_first(column)
-                notes.append(f"{name} is in {counts[name]} files, whose dates were put together.")
+                notes += Notes.of(
+                    f"{name} is in {counts[name]} files, whose dates were put together."
+                )
                 continue
             other = f"{name} ({label})" if label != name else f"{name} (2)"
             while other in series:
                 other += "'"
             series[other] = column
-            notes.append(Doubt(f"Two series named {name} differ. The second is named {other}."))
-    limits.check_assets(len(series))
-    notes[:] = dict.fromkeys(notes)
-    return pd.concat(series, axis=1, sort=True).rename_axis("Date")
+            notes += Notes.warning(f"Two series named {name} differ. The second is named {other}.")
+    capacity.check_assets(len(series))
+    return pd.concat(series, axis=1, sort=True).rename_axis("Date"), notes
 
 
-def _on_one_calendar(values: pd.DataFrame, are_prices: bool, notes: list[str]) -> pd.DataFrame:
+def _on_one_calendar(values: pd.DataFrame, are_prices: bool) -> Noted[pd.DataFrame]:
     """Refuse to mix daily with monthly returns; match months that are dated differently."""
-    present = values.notna().to_numpy()
+    present, notes = values.notna().to_numpy(), NO_NOTES
     if present.all() or not isinstance(values.index, pd.DatetimeIndex):
-        return values
+        return values, notes
     groups: dict[str, list[str]] = {}
     for column, name in enumerate(values.columns):
         dates = values.index[present[:, column]]
@@ -96,23 +101,19 @@ def _on_one_calendar(values: pd.DataFrame, are_prices: bool, notes: list[str]) -
                 f"The returns mix frequencies ({mix}), so they do not cover the same periods. "
                 "Use one frequency, or give prices."
             )
-        notes.append(
-            Doubt(
-                f"The prices mix frequencies ({mix}), so only their shared dates are used. Check "
-                "that the slower series are dated on the day that each price was taken."
-            )
+        notes += Notes.warning(
+            f"The prices mix frequencies ({mix}), so only their shared dates are used. Check "
+            "that the slower series are dated on the day that each price was taken."
         )
     period = _PERIODS.get(next(iter(groups))) if len(groups) == 1 else None
     if period is None:
-        return values
+        return values, notes
     periods = values.index.to_period(period)
     if periods.is_unique or values.notna().groupby(periods).sum().to_numpy().max() > 1:
-        return values
-    notes.append(
-        Doubt(
-            f"The {next(iter(groups))} series are dated on different days, and were matched by "
-            "calendar period. That is right if each value belongs to the end of its period."
-        )
+        return values, notes
+    notes += Notes.warning(
+        f"The {next(iter(groups))} series are dated on different days, and were matched by "
+        "calendar period. That is right if each value belongs to the end of its period."
     )
     last_dates = values.index[~periods.duplicated(keep="last")]
-    return values.groupby(periods).last().set_axis(last_dates)
+    return values.groupby(periods).last().set_axis(last_dates), notes

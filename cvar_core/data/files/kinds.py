@@ -11,9 +11,9 @@ from cvar_core.data.files.layouts import Values
 from cvar_core.data.files.options import KINDS, Kind
 from cvar_core.data.files.vocabulary import plain
 from cvar_core.data.frequency import detect_frequency
-from cvar_core.data.notes import Doubt, row_label
 from cvar_core.errors import DataError
-from cvar_core.text import counted, list_names, number
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import counted, list_names, number, row_label
 
 _MISSING_CODES = (-99.99, -999.0, -999.99, -9999.0, -99999.0)
 _SMALL_CODES = (-66.0, -77.0, -88.0, -99.0)
@@ -73,54 +73,62 @@ def _median(values: Floats) -> float:
     return float(ordered[ordered.size // 2] + ordered[(ordered.size - 1) // 2]) / 2
 
 
-def interpret(values: Values, kind: Kind | None, notes: list[str]) -> tuple[pd.DataFrame, Kind]:
+def interpret(values: Values, kind: Kind | None) -> tuple[pd.DataFrame, Kind, Notes]:
     """Prices, decimal returns or profit and loss, and the kind that the file held."""
-    frame = values.frame
+    frame, notes = values.frame, NO_NOTES
     if kind not in ("pnl", "losses"):
-        frame = _without_codes(frame, notes)
+        frame, notes = _without_codes(frame)
     profiles = dict(zip(frame.columns, map(_profile, frame.to_numpy().T), strict=True))
     stated, doubt = kind is not None, ""
     if kind is None:
-        frame = _without_derived_columns(frame, profiles, notes)
+        frame, dropped = _without_derived_columns(frame, profiles)
+        notes += dropped
         profiles = {name: profiles[name] for name in frame.columns}
         kind, doubt = _detect(frame, values, profiles)
     said = f"Read as {KINDS[kind]}{', as set' if stated else ''}."
     if doubt:
-        notes.append(Doubt(f"{said} {doubt} If so, set the kind of values."))
+        notes += Notes.warning(f"{said} {doubt} If so, set the kind of values.")
     elif kind == "returns" and not stated:
-        notes.append(f"{said} Log returns look the same; if these are, set the kind of values.")
+        notes += Notes.of(
+            f"{said} Log returns look the same; if these are, set the kind of values."
+        )
     else:
-        notes.append(said)
-    _note_yields(frame, values, profiles, kind, notes)
-    return _converted(frame, values.percent, kind, notes), kind
+        notes += Notes.of(said)
+    notes += _yield_notes(frame, values, profiles, kind)
+    if kind != "prices":
+        return _converted(frame, values.percent, kind), kind, notes
+    frame, zeros = _positive_prices(frame)
+    return frame, kind, notes + zeros
 
 
-def _without_codes(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _without_codes(frame: pd.DataFrame) -> Noted[pd.DataFrame]:
     matrix = frame.to_numpy()
     low = matrix <= max(_SMALL_CODES)
     if not low.any():
-        return frame
+        return frame, NO_NOTES
     coded = np.isin(matrix, _MISSING_CODES + _SMALL_CODES)
     others = np.abs(matrix[~coded & np.isfinite(matrix)])
     # Among sums of money, -999 is just a number.
     if (low & ~coded).sum() > 0.01 * others.size:
-        return frame
+        return frame, NO_NOTES
     if others.max(initial=0) > 20:
         coded = np.isin(matrix, _MISSING_CODES)
     if not coded.any():
-        return frame
+        return frame, NO_NOTES
     codes = list_names([number(code, 7) for code in np.unique(matrix[coded])])
-    notes.append(f"Took {codes} as a code for a missing value, in {counted(coded.sum(), 'cell')}.")
-    return frame.mask(coded)
+    notes = Notes.of(
+        f"Took {codes} as a code for a missing value, in {counted(coded.sum(), 'cell')}."
+    )
+    return frame.mask(coded), notes
 
 
 def _without_derived_columns(
-    frame: pd.DataFrame, profiles: dict[str, _Profile], notes: list[str]
-) -> pd.DataFrame:
+    frame: pd.DataFrame, profiles: dict[str, _Profile]
+) -> Noted[pd.DataFrame]:
     """A sheet often has returns worked out beside the prices. Other mixtures are refused."""
     signed = [name for name, each in profiles.items() if each.negative > 0.1]
     if not signed:
-        return frame
+        return frame, NO_NOTES
     move = float(np.median([profiles[name].size for name in signed]))
     levels = [
         name
@@ -128,7 +136,7 @@ def _without_derived_columns(
         if each.is_level and each.size > max(10 * move, 0.5) and each.relative_step > 0
     ]
     if not levels:
-        return frame
+        return frame, NO_NOTES
     recent = frame.iloc[-300:]
     changes = recent[levels].pct_change()
     with np.errstate(all="ignore"):
@@ -146,8 +154,10 @@ def _without_derived_columns(
             f"returns ({list_names(signed, 4)}). Put them in separate files, which can be read "
             "together, or set the kind of values."
         )
-    notes.append(f"Left out {list_names(signed)}: changes worked out from the prices beside them.")
-    return frame.drop(columns=signed)
+    notes = Notes.of(
+        f"Left out {list_names(signed)}: changes worked out from the prices beside them."
+    )
+    return frame.drop(columns=signed), notes
 
 
 def _detect(frame: pd.DataFrame, values: Values, profiles: dict[str, _Profile]) -> tuple[Kind, str]:
@@ -163,22 +173,39 @@ def _detect(frame: pd.DataFrame, values: Values, profiles: dict[str, _Profile]) 
     size = float(np.median([each.size for each in moving]))
     if re.search(_MONEY, wording):
         return "pnl", ""
-    if all(each.is_positive for each in moving):
-        if values.are_prices or values.has_currency:
-            return "prices", ""
-        if len(frame) >= 12 and all(
-            0.9 < p.size / 1.25 < 1.2 and p.persistence < 0.4 for p in moving
-        ):
-            return "gross", "They hover around 1 with no trend, but could be prices."
-        said_returns = re.search(_RETURN, wording) and "index" not in wording and size < 5
-        if np.median([each.relative_step for each in moving]) < 0.3 and not said_returns:
-            tiny = size < 0.2 and len(frame) < 30
-            return "prices", "They are small enough to be returns that are all positive." * tiny
-        if size > 1:
-            other = (
-                "None is negative, so they could be prices, or losses given as positive numbers."
-            )
-            return ("prices" if isinstance(frame.index, pd.DatetimeIndex) else "pnl"), other
+    if all(each.is_positive for each in moving) and (
+        found := _positive_kind(frame, values, moving, size)
+    ):
+        return found
+    return _signed_kind(frame, values, profiles, size)
+
+
+def _positive_kind(
+    frame: pd.DataFrame, values: Values, moving: list[_Profile], size: float
+) -> tuple[Kind, str] | None:
+    """None for returns that only happen to be all positive."""
+    if values.are_prices or values.has_currency:
+        return "prices", ""
+    if len(frame) >= 12 and all(0.9 < p.size / 1.25 < 1.2 and p.persistence < 0.4 for p in moving):
+        return "gross", "They hover around 1 with no trend, but could be prices."
+    wording = plain(values.wording)
+    said_returns = re.search(_RETURN, wording) and "index" not in wording and size < 5
+    if np.median([each.relative_step for each in moving]) < 0.3 and not said_returns:
+        tiny = size < 0.2 and len(frame) < 30
+        return "prices", "They are small enough to be returns that are all positive." * tiny
+    if size > 1:
+        other = "None is negative, so they could be prices, or losses given as positive numbers."
+        return ("prices" if isinstance(frame.index, pd.DatetimeIndex) else "pnl"), other
+    return None
+
+
+def _signed_kind(
+    frame: pd.DataFrame, values: Values, profiles: dict[str, _Profile], size: float
+) -> tuple[Kind, str]:
+    """Money, percent or decimals, by the `size` of the usual move."""
+    wording = plain(values.wording)
+    is_log = bool(re.search(_LOG, wording))
+    bare = [name for name in profiles if name not in values.percent]
     matrix = (frame[bare] if values.percent else frame).to_numpy()
     if values.has_currency or size > 40 or (size > 3 and (matrix < -100).any()):
         return "pnl", "" if values.has_currency or size > 400 else "They could be basis points."
@@ -203,9 +230,9 @@ def _detect(frame: pd.DataFrame, values: Values, profiles: dict[str, _Profile]) 
     return ("log" if is_log else "returns"), doubt
 
 
-def _note_yields(
-    frame: pd.DataFrame, values: Values, profiles: dict[str, _Profile], kind: Kind, notes: list[str]
-) -> None:
+def _yield_notes(
+    frame: pd.DataFrame, values: Values, profiles: dict[str, _Profile], kind: Kind
+) -> Notes:
     largest = max(each.size for each in profiles.values())
     suspects = []
     for name, profile in profiles.items():
@@ -229,20 +256,15 @@ def _note_yields(
             suspects.append(name)
     if suspects:
         read_as = "prices" if kind == "prices" else "returns"
-        notes.append(
-            Doubt(
-                f"{list_names(suspects)} may be a yield or an interest rate rather than {read_as}. "
-                "Changes in a yield are not an investment's returns: use a bond fund or a total "
-                "return index instead."
-            )
+        return Notes.warning(
+            f"{list_names(suspects)} may be a yield or an interest rate rather than {read_as}. "
+            "Changes in a yield are not an investment's returns: use a bond fund or a total "
+            "return index instead."
         )
+    return NO_NOTES
 
 
-def _converted(
-    frame: pd.DataFrame, percent: frozenset[str], kind: Kind, notes: list[str]
-) -> pd.DataFrame:
-    if kind == "prices":
-        return _positive_prices(frame, notes)
+def _converted(frame: pd.DataFrame, percent: frozenset[str], kind: Kind) -> pd.DataFrame:
     if kind in ("pnl", "losses"):
         return frame if kind == "pnl" else -frame
     if kind in ("percent", "log_percent"):
@@ -256,7 +278,7 @@ def _converted(
     return frame - 1 if kind == "gross" else frame
 
 
-def _positive_prices(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _positive_prices(frame: pd.DataFrame) -> Noted[pd.DataFrame]:
     matrix = frame.to_numpy()
     if (matrix < 0).any():
         row, column = np.argwhere(matrix < 0)[0]
@@ -267,6 +289,6 @@ def _positive_prices(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         )
     zeros = matrix == 0
     if not zeros.any():
-        return frame
-    notes.append(f"Took a price of 0 as missing, in {counted(zeros.sum(), 'cell')}.")
-    return frame.mask(zeros)
+        return frame, NO_NOTES
+    notes = Notes.of(f"Took a price of 0 as missing, in {counted(zeros.sum(), 'cell')}.")
+    return frame.mask(zeros), notes

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 
 from cvar_core.arrays import Floats, Indices
-from cvar_core.data import limits
+from cvar_core.data import capacity
 from cvar_core.data.files.bars import bar_column, lone_price, preferred
 from cvar_core.data.files.grid import trimmed
 from cvar_core.data.files.headers import PRICE_FIELDS
 from cvar_core.data.files.table import Column, Table, data_rows, is_row_number, only_rows
 from cvar_core.data.files.vocabulary import key, meaning_of
-from cvar_core.data.notes import Doubt, quoted, row_label
 from cvar_core.errors import DataError
-from cvar_core.text import counted, list_names
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import counted, list_names, quoted, row_label
 
 
 @dataclass(eq=False)
@@ -39,7 +39,7 @@ class Values:
     figures: list[str] = field(default_factory=list)
 
 
-def values_of(table: Table, name: str, figure: str | None, notes: list[str]) -> list[Values]:
+def values_of(table: Table, name: str, figure: str | None) -> Noted[list[Values]]:
     """One set of values for each column of dates. `name` is for an asset that has none."""
     dated = [c for c in table.columns if c.dates is not None and c.heading.field != "extra"]
     numeric = [c for c in table.columns if c.numbers is not None and not is_row_number(c)]
@@ -49,7 +49,7 @@ def values_of(table: Table, name: str, figure: str | None, notes: list[str]) -> 
         )
     if not dated:
         _refuse_unread_dates(table)
-    _note_empty_columns(table, notes)
+    notes = _empty_column_notes(table)
     ends = [column.place for column in dated[1:]] + [len(table.columns)]
     sections = [
         (dates, [column for column in numeric if dates.place < column.place < end])
@@ -57,15 +57,17 @@ def values_of(table: Table, name: str, figure: str | None, notes: list[str]) -> 
     ]
     sections = [section for section in sections if section[1]]
     if len(sections) > 1:
-        notes.append(f"Found {len(sections)} blocks side by side, each with its own dates.")
-        return [
-            _section(table, dates, columns, _block_name(dates, count), figure, notes)
+        notes += Notes.of(f"Found {len(sections)} blocks side by side, each with its own dates.")
+        found = [
+            _section(table, dates, columns, _block_name(dates, count), figure)
             for count, (dates, columns) in enumerate(sections, start=1)
         ]
+        return [values for values, _ in found], sum((said for _, said in found), notes)
     # Of a trade date and an expiry date, say, the one that moves is the date of the row.
     if len(dated) > 1:
         dated.sort(key=lambda column: -len(column.cells.unique()))
-    return [_section(table, next(iter(dated), None), numeric, name, figure, notes)]
+    values, said = _section(table, next(iter(dated), None), numeric, name, figure)
+    return [values], notes + said
 
 
 def _refuse_unread_dates(table: Table) -> None:
@@ -84,25 +86,21 @@ def _block_name(dates: Column, count: int) -> str:
     return dates.heading.text if named else f"Asset {count}"
 
 
-def _note_empty_columns(table: Table, notes: list[str]) -> None:
+def _empty_column_notes(table: Table) -> Notes:
     headings = [column.heading for column in table.columns if column.is_empty]
     names = dict.fromkeys(
         each.asset or each.text for each in headings if each.asset or not each.field
     )
     present = {column.heading.asset for column in table.columns if column.numbers is not None}
     if empty := [name for name in names if name and name not in present]:
-        notes.append(Doubt(f"Left out {list_names(empty)}, with no values at all."))
+        return Notes.warning(f"Left out {list_names(empty)}, with no values at all.")
+    return NO_NOTES
 
 
 def _section(
-    table: Table,
-    dates: Column | None,
-    numeric: list[Column],
-    name: str,
-    figure: str | None,
-    notes: list[str],
-) -> Values:
-    keep = data_rows(table, dates, numeric, notes)
+    table: Table, dates: Column | None, numeric: list[Column], name: str, figure: str | None
+) -> Noted[Values]:
+    keep, notes = data_rows(table, dates, numeric)
     lines = table.lines[keep]
     if not lines.size:
         raise DataError("The table has no rows of data. Check that the dates are dates.")
@@ -124,30 +122,35 @@ def _section(
     figures = list(dict.fromkeys(column.heading.text for column in numeric))
     if tickers is not None:
         chosen = {name: _long_value_column(numeric, figure)}
-        notes.append(
+        notes += Notes.of(
             f"Read as a long table, with the assets in {quoted(tickers.label)} and their values "
             f"in {quoted(chosen[name].label)}."
         )
     else:
         own_name = _own_name(text + codes) or name
-        chosen = _asset_columns(numeric, own_name, figure, index[0] > index[-1], notes)
+        chosen, said = _asset_columns(numeric, own_name, figure, index[0] > index[-1])
+        notes += said
         figures = figures if len(chosen) < len(numeric) or lone_price(numeric) else []
         if len(chosen) == len(numeric) and (unused := [c.label for c in text if c.heading.text]):
-            notes.append(f"Left out {list_names(unused)}, holding text rather than numbers.")
-    limits.check_assets(len(chosen))
-    matrix = _stacked([_checked(column, lines, notes) for column in chosen.values()]).T
+            notes += Notes.of(f"Left out {list_names(unused)}, holding text rather than numbers.")
+    capacity.check_assets(len(chosen))
+    checked = [_checked(column, lines) for column in chosen.values()]
+    notes = sum((said for _, said in checked), notes)
+    matrix = _stacked([numbers for numbers, _ in checked]).T
     frame = pd.DataFrame(matrix, index=index, columns=list(chosen), copy=False)
-    frame = _pivoted(frame, tickers, notes) if tickers else _one_row_per_date(frame, notes)
+    frame, said = _pivoted(frame, tickers) if tickers else _one_row_per_date(frame)
+    probabilities, weighing = _probabilities(weights, index, lines) if weights else (None, NO_NOTES)
     percent = [n for n, column in chosen.items() if column.numbers and column.numbers.percent.any()]
-    return Values(
+    values = Values(
         frame=frame,
         percent=frozenset(frame.columns if tickers and percent else percent),
         has_currency=any(each.numbers and each.numbers.has_currency for each in chosen.values()),
         are_prices=all(column.heading.field in PRICE_FIELDS for column in chosen.values()),
         wording=" ".join([table.title, *(column.heading.text for column in chosen.values())]),
-        probabilities=_probabilities(weights, index, lines, notes) if weights else None,
+        probabilities=probabilities,
         figures=figures if len(figures) > 1 else [],
     )
+    return values, notes + said + weighing
 
 
 def _stacked(rows: list[Floats]) -> Floats:
@@ -213,8 +216,9 @@ def _long_value_column(numeric: list[Column], figure: str | None) -> Column:
 
 
 def _asset_columns(
-    numeric: list[Column], name: str, figure: str | None, newest_first: bool, notes: list[str]
-) -> dict[str, Column]:
+    numeric: list[Column], name: str, figure: str | None, newest_first: bool
+) -> Noted[dict[str, Column]]:
+    notes = NO_NOTES
     owners: dict[str, list[Column]] = {}
     if any(column.heading.asset for column in numeric):
         for column in numeric:
@@ -224,16 +228,15 @@ def _asset_columns(
         assert only is not None
         owners[name] = [only]
     elif len(numeric) == 1 and (numeric[0].heading.field or not numeric[0].heading.text):
-        return {name: numeric[0]}
+        return {name: numeric[0]}, notes
     else:
         if price := lone_price(numeric):
-            notes.append(
-                Doubt(
-                    f"{quoted(price.label)} and each column beside it were read as an asset. If "
-                    f"they all describe one asset, set the column to use to {quoted(price.label)}."
-                )
+            notes += Notes.warning(
+                f"{quoted(price.label)} and each column beside it were read as an asset. If "
+                f"they all describe one asset, set the column to use to {quoted(price.label)}."
             )
-        return _distinctly_named(numeric, notes)
+        named, said = _distinctly_named(numeric)
+        return named, notes + said
     chosen = {
         asset: _named_figure(columns, figure) if figure else preferred(columns) or columns[0]
         for asset, columns in owners.items()
@@ -242,14 +245,15 @@ def _asset_columns(
         used = list(dict.fromkeys(quoted(column.label) for column in chosen.values()))
         whose = f"one asset, {name}" if list(chosen) == [name] else counted(len(chosen), "asset")
         unadjusted = not figure and any(c.heading.field != "adjusted" for c in chosen.values())
-        notes.append(
+        notes += Notes.of(
             f"Read as {whose}, using {list_names(used)} and leaving the other columns aside."
             + (" If those prices leave out dividends, so do the returns." if unadjusted else "")
         )
-    return chosen
+    return chosen, notes
 
 
-def _distinctly_named(numeric: list[Column], notes: list[str]) -> dict[str, Column]:
+def _distinctly_named(numeric: list[Column]) -> Noted[dict[str, Column]]:
+    notes = NO_NOTES
     named: dict[str, Column] = {}
     for count, column in enumerate(numeric, start=1):
         name = base = re.sub(r"\s+", " ", column.heading.text) or f"Asset {count}"
@@ -258,17 +262,19 @@ def _distinctly_named(numeric: list[Column], notes: list[str]) -> dict[str, Colu
             copy += 1
             name = f"{base} ({copy})"
         if copy > 1:
-            notes.append(Doubt(f"More than one column is headed {base}; the next is named {name}."))
+            notes += Notes.warning(
+                f"More than one column is headed {base}; the next is named {name}."
+            )
         named[name] = column
     if unnamed := [name for name, column in named.items() if not column.heading.text]:
-        notes.append(f"Columns without a heading were named {list_names(unnamed, 3)}.")
-    return named
+        notes += Notes.of(f"Columns without a heading were named {list_names(unnamed, 3)}.")
+    return named, notes
 
 
-def _checked(column: Column, lines: Indices, notes: list[str]) -> Floats:
+def _checked(column: Column, lines: Indices) -> Noted[Floats]:
     """Words stand for missing values. A cell with digits that is no number is a fault."""
     assert column.numbers is not None
-    rows = np.flatnonzero(column.numbers.unreadable)
+    rows, notes = np.flatnonzero(column.numbers.unreadable), NO_NOTES
     for row in rows:
         if re.search(r"\d", column.cell(row)):
             raise DataError(
@@ -276,11 +282,11 @@ def _checked(column: Column, lines: Indices, notes: list[str]) -> Floats:
                 "not a number like the others there. Correct it, or set the decimal mark."
             )
     if rows.size:
-        notes.append(
+        notes += Notes.of(
             f"{column.label} has text in {counted(rows.size, 'cell')}, such as "
             f"{quoted(column.cell(rows[0]))} on line {lines[rows[0]]}, taken as missing."
         )
-    return column.numbers.values
+    return column.numbers.values, notes
 
 
 def _probability_column(numeric: list[Column]) -> Column | None:
@@ -306,8 +312,8 @@ def _probability_column(numeric: list[Column]) -> Column | None:
     return None
 
 
-def _probabilities(column: Column, index: pd.Index, lines: Indices, notes: list[str]) -> pd.Series:
-    values = _checked(column, lines, notes)
+def _probabilities(column: Column, index: pd.Index, lines: Indices) -> Noted[pd.Series]:
+    values, notes = _checked(column, lines)
     bad = np.flatnonzero(~(values >= 0))
     if bad.size or not values.sum():
         row = bad[0] if bad.size else 0
@@ -317,25 +323,30 @@ def _probabilities(column: Column, index: pd.Index, lines: Indices, notes: list[
         )
     note = f"The rows are weighted by the probabilities in {quoted(column.label)}."
     if min(abs(values.sum() - 1), abs(values.sum() / 100 - 1)) > 1e-4:
-        note = Doubt(f"{note} They add up to {values.sum():.6g}, and were scaled to add up to 1.")
-    notes.append(note)
+        notes += Notes.warning(
+            f"{note} They add up to {values.sum():.6g}, and were scaled to add up to 1."
+        )
+    else:
+        notes += Notes.of(note)
     series = pd.Series(values, index=index, name="probability")
-    return series[~index.duplicated(keep="last")]
+    return series[~index.duplicated(keep="last")], notes
 
 
-def _pivoted(frame: pd.DataFrame, tickers: Column, notes: list[str]) -> pd.DataFrame:
+def _pivoted(frame: pd.DataFrame, tickers: Column) -> Noted[pd.DataFrame]:
     names = trimmed(tickers.cells).to_pandas().str.lstrip("'")
     codes, assets = pd.factorize(names)
-    limits.check_assets(len(assets))
-    limits.check_shape(frame.index.nunique(), len(assets))
+    capacity.check_assets(len(assets))
+    capacity.check_shape(frame.index.nunique(), len(assets))
     series = [
-        _one_row_per_date(part.set_axis([assets[code] or "Unnamed"], axis=1), notes)
+        _one_row_per_date(part.set_axis([assets[code] or "Unnamed"], axis=1))
         for code, part in frame.groupby(codes)
     ]
-    return pd.concat(series, axis=1, sort=True)
+    notes = sum((said for _, said in series), NO_NOTES)
+    return pd.concat([each for each, _ in series], axis=1, sort=True), notes
 
 
-def _one_row_per_date(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _one_row_per_date(frame: pd.DataFrame) -> Noted[pd.DataFrame]:
+    notes = NO_NOTES
     if not frame.index.is_unique:
         frame = frame[frame.notna().any(axis=1) | ~frame.index.duplicated(keep=False)]
         extra = frame.index.duplicated(keep="last")
@@ -350,10 +361,10 @@ def _one_row_per_date(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         if extra.any():
             first = row_label(frame.index[differ if differ.any() else extra][0])
             found = f"{counted(int(extra.sum()), 'date')} repeated, such as {first},"
-            notes.append(
-                Doubt(f"Found {found} with different values. The last of each was kept.")
+            notes += (
+                Notes.warning(f"Found {found} with different values. The last of each was kept.")
                 if differ.any()
-                else f"Found {found} with the same values. The duplicates were dropped."
+                else Notes.of(f"Found {found} with the same values. The duplicates were dropped.")
             )
         frame = frame[~extra]
-    return frame if frame.index.is_monotonic_increasing else frame.sort_index()
+    return frame if frame.index.is_monotonic_increasing else frame.sort_index(), notes

@@ -13,7 +13,8 @@ from cvar_core.arrays import Floats, Mask
 from cvar_core.data.files import patterns
 from cvar_core.data.files.grid import Cells, DecimalCells, matching, trimmed
 from cvar_core.data.files.options import DecimalMark
-from cvar_core.data.notes import Doubt, quoted
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import quoted
 
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _DIGITS = re.compile(r"[.,]?\d(?:[\d.,'’\s]*\d)?(?:[eE].?\d+)?")
@@ -60,9 +61,9 @@ def shown_mark(cells: Iterable[str]) -> DecimalMark | None:
     return None
 
 
-def decimal_marks(samples: list[list[str]], separator: str, notes: list[str]) -> list[DecimalMark]:
+def decimal_marks(samples: list[list[str]], separator: str) -> Noted[list[DecimalMark]]:
     """The mark for each column: the one its own cells prove, or else the other columns'."""
-    shown = [shown_mark(sample) for sample in samples]
+    shown, notes = [shown_mark(sample) for sample in samples], NO_NOTES
     unproven = [s for s, mark in zip(samples, shown, strict=True) if mark is None]
     either = next((text for s in unproven for text in _digits_of(s) if _EITHER.fullmatch(text)), "")
     common: DecimalMark = "," if shown.count(",") > shown.count(".") else "."
@@ -70,15 +71,13 @@ def decimal_marks(samples: list[list[str]], separator: str, notes: list[str]) ->
         common = "," if separator == ";" and "," in either else "."
         if "," in either or separator == ";":
             reading = "a decimal mark" if common in either else "a thousands mark"
-            notes.append(
-                Doubt(
-                    f"Numbers such as {quoted(either)} are ambiguous: the '{either[-4]}' was read "
-                    f"as {reading}. If that is wrong, set the decimal mark."
-                )
+            notes += Notes.warning(
+                f"Numbers such as {quoted(either)} are ambiguous: the '{either[-4]}' was read "
+                f"as {reading}. If that is wrong, set the decimal mark."
             )
     elif "," in shown:
-        notes.append("Numbers were read with a decimal comma.")
-    return [mark or common for mark in shown]
+        notes += Notes.of("Numbers were read with a decimal comma.")
+    return [mark or common for mark in shown], notes
 
 
 def parse_numbers(cells: Cells, mark: DecimalMark) -> Numbers:

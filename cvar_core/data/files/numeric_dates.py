@@ -37,10 +37,7 @@ def numeric_dates(
     elif not trusted:
         return None
     elif 1_800 <= low <= high <= 2_200:
-        if whole and (is_labelled or (np.abs(steps) == 1).all()):
-            dates, spelling = from_parts(numbers, np.full(numbers.size, 12.0)), "years"
-        elif is_labelled:
-            dates, spelling = from_parts(numbers // 1, np.round(numbers % 1 * 100)), "YYYY.MM"
+        dates, spelling = _years(numbers, whole, is_labelled, steps)
     elif 3_000 <= low <= high <= 80_000 and (is_labelled or (whole and _is_calendar(steps))):
         days = np.where((numbers > 0) & (numbers < 100_000), numbers, np.nan)
         dates = _EXCEL_ZERO + pd.to_timedelta(np.round(days * 86_400), unit="s")
@@ -56,6 +53,16 @@ def numeric_dates(
     if dates is None or len(dates.dropna()) < (0.8 if is_labelled else 0.98) * known.size:
         return None
     return without_needless_times(dates.as_unit("us"), np.zeros(numbers.size)), spelling
+
+
+def _years(
+    numbers: Floats, whole: bool, is_labelled: bool, steps: Floats
+) -> tuple[pd.DatetimeIndex | None, str]:
+    if whole and (is_labelled or (np.abs(steps) == 1).all()):
+        return from_parts(numbers, np.full(numbers.size, 12.0)), "years"
+    if is_labelled:
+        return from_parts(numbers // 1, np.round(numbers % 1 * 100)), "YYYY.MM"
+    return None, ""
 
 
 def _is_calendar(steps: Floats) -> bool:

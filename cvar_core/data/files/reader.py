@@ -15,10 +15,10 @@ from cvar_core.data.files.options import DateOrder, DecimalMark, Kind, ReadOptio
 from cvar_core.data.files.sources import File, Source, load_files
 from cvar_core.data.files.table import read_table
 from cvar_core.data.history import History
-from cvar_core.data.notes import Doubt, prefixed, quoted
 from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError
-from cvar_core.text import list_names
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import list_names, quoted
 
 
 @dataclass
@@ -60,6 +60,12 @@ def read_returns(
         assets: Keep only these. Dropping a young asset wins back the dates before it.
         start: The first date of the returns to keep.
         end: The last date of the returns to keep.
+
+    Returns:
+        Simple decimal returns or profit and loss, rows by assets, oldest first and with no gaps.
+
+    Raises:
+        DataError: The file cannot be read. It says where, and what to set or correct.
     """
     options = ReadOptions(
         kind=kind,
@@ -79,33 +85,31 @@ def read_history(
     choices = choices or Choices()
     parts: list[History] = []
     labels: list[str] = []
-    notes: dict[str, list[str]] = {}
+    sources: dict[str, list[str]] = {}
+    warnings: set[str] = set()
     for count, file in enumerate(files, start=1):
-        own: list[str] = []
         label = file.stem or f"Asset {count}"
         try:
-            found = _read_file(file, label, options, choices, own)
+            found, own = _read_file(file, label, options, choices)
         except DataError as error:
-            raise DataError(prefixed(file.name, str(error)) if file.name else error) from None
+            raise DataError(f"{file.name}: {error}" if file.name else error) from None
         parts += found
         labels += [label] * len(found)
+        warnings.update(own.warnings)
         for note in own:
-            notes.setdefault(note, []).append(label)
-    if len(files) > 1:
-        said = [
-            note if len(set(where)) == len(files) else prefixed(list_names(where, 3), note)
-            for note, where in notes.items()
-        ]
-        said.insert(0, f"Joined {len(files):,} files on their dates.")
-    else:
-        said = list(notes)
-    return joined([replace(parts[0], notes=tuple(said)), *parts[1:]], labels)
+            sources.setdefault(note, []).append(label)
+    notes = Notes.of(f"Joined {len(files):,} files on their dates.") if len(files) > 1 else NO_NOTES
+    for note, where in sources.items():
+        said = note if len(set(where)) == len(files) else f"{list_names(where, 3)}: {note}"
+        notes += Notes.of(said, are_warnings=note in warnings)
+    return joined([replace(parts[0], notes=notes), *parts[1:]], labels)
 
 
 def _read_file(
-    file: File, name: str, options: ReadOptions, choices: Choices, notes: list[str]
-) -> list[History]:
-    blocks = [block for grid in grids_of(file, options, notes) for block in blocks_of(grid)]
+    file: File, name: str, options: ReadOptions, choices: Choices
+) -> Noted[list[History]]:
+    grids, notes = grids_of(file, options)
+    blocks = [block for grid in grids for block in blocks_of(grid)]
     if not blocks:
         raise DataError(
             "No numbers were found. Give a table of prices or returns, with a row per date and "
@@ -114,69 +118,69 @@ def _read_file(
     longest = max(block.rows.size for block in blocks)
     blocks = [block for block in blocks if block.rows.size >= min(longest, 3)]
     if len(blocks) == 1 and options.table is None:
-        return _read_block(blocks[0], name, options, choices, notes)
+        parts, said = _read_block(blocks[0], name, options, choices)
+        return parts, notes + said
     choices.tables = [_describe(block) for block in blocks[:200]]
-    if options.table is None and (sheets := _one_asset_per_sheet(blocks, options, notes)):
-        return sheets
+    if options.table is None and (sheets := _one_asset_per_sheet(blocks, options)):
+        return sheets[0], notes + sheets[1]
     place = _table_place(blocks, options.table, choices.tables)
     if options.table is None:
         others = [text for other, text in enumerate(choices.tables) if other != place]
-        notes.append(
-            Doubt(
-                f"The file holds {len(blocks)} tables. Number {place + 1} was read: "
-                f"{_describe(blocks[place])}. For {list_names(others, 2)}, set the table."
-            )
+        notes += Notes.warning(
+            f"The file holds {len(blocks)} tables. Number {place + 1} was read: "
+            f"{_describe(blocks[place])}. For {list_names(others, 2)}, set the table."
         )
-    return _read_block(blocks[place], name, options, choices, notes)
+    parts, said = _read_block(blocks[place], name, options, choices)
+    return parts, notes + said
 
 
 def _read_block(
-    block: Block, name: str, options: ReadOptions, choices: Choices, notes: list[str]
-) -> list[History]:
+    block: Block, name: str, options: ReadOptions, choices: Choices
+) -> Noted[list[History]]:
     # Absurd numbers in a damaged file overflow while being sized up, and are refused later.
     with np.errstate(all="ignore"):
         table = read_table(block, options)
-        notes += table.notes
         choices.columns = list(dict.fromkeys(c.heading.text for c in table.columns if c.numbers))
-        parts = []
-        for values in values_of(table, name, options.column, notes):
+        sections, said = values_of(table, name, options.column)
+        parts, notes = [], table.notes + said
+        for values in sections:
             if not options.column:
                 choices.columns = values.figures
-            frame, kind = interpret(values, options.kind, notes)
+            frame, kind, said = interpret(values, options.kind)
+            notes += said
             if kind == "prices" and values.probabilities is not None:
                 raise DataError(
                     "Probabilities weight returns, but these values look like prices. "
                     "Remove the probability column, or set the kind of values."
                 )
             if kind == "prices" and frame.index.name != "Date":
-                notes.append(Doubt("There are no dates, so the prices were taken as oldest first."))
+                notes += Notes.warning(
+                    "There are no dates, so the prices were taken as oldest first."
+                )
             in_money = kind in ("pnl", "losses")
-            parts.append(History(frame, kind == "prices", (), values.probabilities, in_money))
-    return parts
+            parts.append(History(frame, kind == "prices", NO_NOTES, values.probabilities, in_money))
+    return parts, notes
 
 
-def _one_asset_per_sheet(
-    blocks: list[Block], options: ReadOptions, notes: list[str]
-) -> list[History] | None:
+def _one_asset_per_sheet(blocks: list[Block], options: ReadOptions) -> Noted[list[History]] | None:
     """A workbook with a sheet of prices for each ticker is like a file for each."""
     sheets = [block.grid.sheet for block in blocks]
     if len(set(sheets)) < len(sheets):
         return None
-    own: list[str] = []
-    parts = []
+    parts, notes = [], NO_NOTES
     for block in blocks:
         try:
-            found = _read_block(block, block.grid.sheet, options, Choices(), own)
+            found, said = _read_block(block, block.grid.sheet, options, Choices())
         except DataError:
             return None
         if len(found) > 1 or found[0].values.shape[1] > 1 or found[0].values.index.name != "Date":
             return None
         parts += found
+        notes += said
     names = {part.values.columns[0] for part in parts}
     if len(names) < len(parts) or len({part.are_prices for part in parts}) > 1:
         return None
-    notes += [f"Joined {len(parts)} sheets of one asset each on their dates.", *own]
-    return parts
+    return parts, Notes.of(f"Joined {len(parts)} sheets of one asset each on their dates.") + notes
 
 
 def _describe(block: Block) -> str:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from cvar_core.arrays import Floats
-from cvar_core.data import limits
+from cvar_core.data import capacity
 from cvar_core.data.files.dates import looks_like_date
 from cvar_core.data.files.grid import Cells, DecimalCells
 
@@ -43,7 +43,7 @@ def columns_on_disk(path: Path, head: bytes, separator: str) -> list[Cells] | No
             )
     except (ValueError, OSError):
         return None
-    limits.check_shape(*frame.shape)
+    capacity.check_shape(*frame.shape)
     if list(frame.dtypes) != ["str" if place in others else "float64" for place in range(width)]:
         return None
     texts = {
@@ -79,7 +79,7 @@ def _headed(
 def _width(head: bytes, separator: str) -> int:
     first = io.TextIOWrapper(io.BytesIO(head), "utf-8", newline="").readline(10_000_000)
     width = first.count(separator) + 1
-    limits.check_shape(head.count(b"\n", 0, 10_000_000), min(width, limits.MOST_COLUMNS + 1))
+    capacity.check_shape(head.count(b"\n", 0, 10_000_000), min(width, capacity.MOST_COLUMNS + 1))
     return width
 
 
@@ -114,5 +114,5 @@ def _arrow_table(content: bytes, separator: str, width: int, decimal: list[int])
         )
     except pa.ArrowException:
         return None
-    limits.check_shape(table.num_rows, width)
+    capacity.check_shape(table.num_rows, width)
     return table

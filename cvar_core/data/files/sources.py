@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, TypeAlias
 
-from cvar_core.data import limits
+from cvar_core.data import capacity
 from cvar_core.errors import DataError
 
 Source: TypeAlias = str | os.PathLike[str] | IO[Any] | bytes
@@ -64,7 +64,7 @@ def load_files(sources: Source | File | Sequence[Source | File]) -> list[File]:
         for file in _unpacked(_loaded(source), used, _DEEPEST):
             used += file.size
             files.append(file)
-            limits.check_bytes(used)
+            capacity.check_bytes(used)
             _check_count(len(files))
     if not files:
         raise DataError("No data file was given, or the archive holds none. Add a CSV or workbook.")
@@ -72,8 +72,10 @@ def load_files(sources: Source | File | Sequence[Source | File]) -> list[File]:
 
 
 def _check_count(count: int) -> None:
-    if count > limits.MOST_FILES:
-        raise DataError(f"There are more than {limits.MOST_FILES:,} files, the limit. Give fewer.")
+    if count > capacity.MOST_FILES:
+        raise DataError(
+            f"There are more than {capacity.MOST_FILES:,} files, the limit. Give fewer."
+        )
 
 
 def _loaded(source: Any) -> File:
@@ -87,14 +89,14 @@ def _loaded(source: Any) -> File:
         path = Path(source)
         with _opening(path):
             size = path.stat().st_size
-        limits.check_bytes(size)
+        capacity.check_bytes(size)
         return File(path.name, path if size > HEAD_BYTES else _read(path))
     if not hasattr(source, "read"):
         raise DataError(f"Expected a path or an open file, not {type(source).__name__}.")
     try:
         if getattr(source, "seekable", bool)():
             source.seek(0)
-        content = source.read(limits.MOST_BYTES + 1)
+        content = source.read(capacity.MOST_BYTES + 1)
     except (OSError, ValueError) as error:
         raise DataError(f"Cannot read the file: {error}. Pass its path instead.") from None
     name = getattr(source, "name", "")
@@ -145,14 +147,14 @@ def _members(file: File, used: int) -> list[File] | None:
         # The trailer states the size. It can lie, so the reading is capped too.
         stated = int.from_bytes(file.content[-4:], "little")
         if stated < 1100 * len(file.content):
-            limits.check_bytes(used + stated)
+            capacity.check_bytes(used + stated)
         with gzip.open(io.BytesIO(file.content)) as stream:
-            content = stream.read(limits.MOST_BYTES - used + 1)
-        limits.check_bytes(used + len(content))
+            content = stream.read(capacity.MOST_BYTES - used + 1)
+        capacity.check_bytes(used + len(content))
         return [File(file.name, content)]
     with zipfile.ZipFile(io.BytesIO(file.content)) as archive:
         entries = archive.infolist()
-        limits.check_bytes(used + sum(entry.file_size for entry in entries))
+        capacity.check_bytes(used + sum(entry.file_size for entry in entries))
         if _WORKBOOK_PARTS & set(archive.namelist()):
             return None
         wanted = [entry for entry in entries if _holds_data(PurePosixPath(entry.filename), entry)]

@@ -1,7 +1,7 @@
 """A block's columns, each known as dates, numbers or text, and its rows of data."""
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -19,9 +19,9 @@ from cvar_core.data.files.numbers import Numbers, decimal_marks, parse_numbers
 from cvar_core.data.files.numeric_dates import from_parts, numeric_dates
 from cvar_core.data.files.options import DecimalMark, ReadOptions
 from cvar_core.data.files.vocabulary import meaning_of
-from cvar_core.data.notes import quoted
 from cvar_core.errors import DataError
-from cvar_core.text import counted, list_names
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import counted, list_names, quoted
 
 _CALENDAR_WORDS = ("date", "year", "month", "day")
 
@@ -52,7 +52,7 @@ class Table:
     columns: list[Column]
     lines: Indices
     title: str
-    notes: list[str] = field(default_factory=list)
+    notes: Notes = NO_NOTES
 
 
 def read_table(block: Block, options: ReadOptions) -> Table:
@@ -62,12 +62,12 @@ def read_table(block: Block, options: ReadOptions) -> Table:
     samples = _samples(block, rows)
     types = [_cell_type(sample) for sample in samples]
     headings, title = read_headings(grid, head, rows, types)
-    notes: list[str] = []
+    notes = NO_NOTES
     if options.decimal or grid.is_typed:
         marks: list[DecimalMark] = [options.decimal or "."] * len(samples)
     else:
         numeric = [s if kind == "number" else [] for s, kind in zip(samples, types, strict=True)]
-        marks = decimal_marks(numeric, grid.separator, notes)
+        marks, notes = decimal_marks(numeric, grid.separator)
     columns = []
     for place, (heading, kind) in enumerate(zip(headings, types, strict=True)):
         column = Column(place, heading, _cells(grid.columns[place], rows))
@@ -77,12 +77,13 @@ def read_table(block: Block, options: ReadOptions) -> Table:
                 column.numbers, column.is_empty = None, True
         elif kind == "date":
             cells = _with_times(column.cells, block, rows, types, place)
-            column.dates = parse_dates(cells, options.date_order, notes)
+            column.dates, said = parse_dates(cells, options.date_order)
+            notes += said
         columns.append(column)
-    _find_numeric_dates(columns, notes)
+    notes += _find_numeric_dates(columns)
     if block.skipped:
         lines = list_names([row + 1 for row in block.skipped], 4)
-        notes.append(
+        notes += Notes.of(
             f"Skipped {counted(len(block.skipped), 'line')} of text among the data: {lines}."
         )
     return Table(columns, rows + 1, title, notes)
@@ -155,7 +156,8 @@ def _with_times(cells: Cells, block: Block, rows: Indices, types: list[str], pla
     return pc.binary_join_element_wise(trimmed(cells), trimmed(times), " ")
 
 
-def _find_numeric_dates(columns: list[Column], notes: list[str]) -> None:
+def _find_numeric_dates(columns: list[Column]) -> Notes:
+    """Turns columns of numbers that are dates into dates, in place."""
     numeric = [(each, each.numbers.values) for each in columns if each.numbers is not None]
     parts = {
         meaning: (column, values)
@@ -181,7 +183,8 @@ def _find_numeric_dates(columns: list[Column], notes: list[str]) -> None:
         for column, _ in parts.values():
             column.numbers = None
             column.heading = column.heading if column.dates is not None else Heading()
-        return
+        return NO_NOTES
+    notes = NO_NOTES
     for order, (column, values) in enumerate(numeric):
         labelled = meaning_of(column.heading.text) in _CALENDAR_WORDS
         if not labelled and (
@@ -191,8 +194,9 @@ def _find_numeric_dates(columns: list[Column], notes: list[str]) -> None:
         first = order == 0 or (order == 1 and is_row_number(numeric[0][0]))
         if found := numeric_dates(values, labelled, first and len(numeric) > 1):
             column.dates, column.numbers = found[0], None
-            notes.append(f"Dates were read as {found[1]}.")
+            notes += Notes.of(f"Dates were read as {found[1]}.")
             has_dates = has_dates or not labelled
+    return notes
 
 
 def is_row_number(column: Column) -> bool:
@@ -211,7 +215,7 @@ def is_row_number(column: Column) -> bool:
     return counts and values.min() <= 1 and values.size > 2
 
 
-def data_rows(table: Table, dates: Column | None, values: list[Column], notes: list[str]) -> Mask:
+def data_rows(table: Table, dates: Column | None, values: list[Column]) -> Noted[Mask]:
     """The rows that are data, leaving out totals and the like."""
     has_value = np.zeros(table.lines.size, dtype=bool)
     for column in values:
@@ -233,15 +237,15 @@ def data_rows(table: Table, dates: Column | None, values: list[Column], notes: l
                     f"Line {table.lines[row]} has {fault}. Correct or remove the line"
                     f"{', or set the date order' if cell else ''}."
                 )
-    left_out = np.flatnonzero(~keep & has_value)
+    left_out, notes = np.flatnonzero(~keep & has_value), NO_NOTES
     if left_out.size:
         names = [
             f"{quoted(labels[0].cell(row))} on line {table.lines[row]}" for row in left_out[:5]
         ]
-        notes.append(
+        notes += Notes.of(
             f"Left out {counted(left_out.size, 'row')} taken for summaries: {list_names(names, 4)}."
         )
-    return keep
+    return keep, notes
 
 
 def _summary_rows(labels: Column) -> Mask:

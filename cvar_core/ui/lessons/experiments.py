@@ -6,19 +6,19 @@ from typing import Any
 import pandas as pd
 import streamlit as st
 
-from cvar_core.analysis.optimize import optimize
 from cvar_core.charts import lessons as charts
 from cvar_core.data import published
 from cvar_core.data.samples import load_sample
 from cvar_core.lessons import cuts, sampling
-from cvar_core.model.objectives import MinVariance
-from cvar_core.model.problem import Problem
+from cvar_core.optimization.optimize import optimize
+from cvar_core.problem.objectives import MinVariance
+from cvar_core.problem.problem import Problem
 from cvar_core.progress import Progress
+from cvar_core.reporting.summary import Style, Table
+from cvar_core.scenarios.models.simulation import simulate
 from cvar_core.scenarios.scenario_set import as_scenarios
-from cvar_core.scenarios.simulation import simulate
+from cvar_core.serving.cache import remembered
 from cvar_core.solvers.methods import METHODS
-from cvar_core.study.memo import remembered
-from cvar_core.study.summary import Style, Table
 from cvar_core.ui import show, state
 from cvar_core.ui.lessons.parts import choice, computed, explain
 

@@ -2,11 +2,11 @@
 
 import streamlit as st
 
-from cvar_core.analysis.optimize import optimize
 from cvar_core.charts import lessons as charts
 from cvar_core.lessons import measures
-from cvar_core.model.problem import Problem
-from cvar_core.study.memo import remembered
+from cvar_core.optimization.optimize import optimize
+from cvar_core.problem.problem import Problem
+from cvar_core.serving.cache import remembered
 from cvar_core.study.study import sample_history
 from cvar_core.ui import show
 from cvar_core.ui.lessons.parts import choice, explain, percent_slider

@@ -1,1 +1,0 @@
-"""Questions asked of a problem: its optimum, its frontier, why it has no answer."""

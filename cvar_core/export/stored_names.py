@@ -1,0 +1,86 @@
+"""The names under which settings are stored, in saved analyses and in links.
+
+Users' files hold the stored names, so those never change. A class or a field may be renamed in the
+code, as long as its entry here follows: `Stored("MaxCVaR", NewName, "cap=new_field beta")`. A new
+field gets a name at the end of its list, and a default that means what its absence meant.
+"""
+
+from cvar_core.data.files.options import ReadOptions
+from cvar_core.problem import limits, objectives
+from cvar_core.problem.costs import Costs
+from cvar_core.problem.problem import Problem
+from cvar_core.scenarios.models import views
+from cvar_core.scenarios.models.scenario_model import ScenarioModel
+from cvar_core.scenarios.models.shocks import Shock
+from cvar_core.study import description
+
+
+class Stored:
+    """Attributes:
+    fields: From each stored name to the field's name in the code.
+    checks_itself: If not, the values from a file are checked against the class's annotations.
+    """
+
+    def __init__(self, name: str, kind: type, fields: str = "", checks_itself: bool = True) -> None:
+        self.name, self.kind, self.checks_itself = name, kind, checks_itself
+        self.fields = {word.split("=")[0]: word.split("=")[-1] for word in fields.split()}
+
+
+def _trusting(name: str, kind: type, fields: str) -> Stored:
+    return Stored(name, kind, fields, checks_itself=False)
+
+
+TABLE = (
+    _trusting(
+        "Analysis",
+        description.Analysis,
+        "data model problem method tolerance value currency expected_returns holdings target pins"
+        " backtest adopted",
+    ),
+    _trusting(
+        "DataChoice",
+        description.DataChoice,
+        "source assets start end periods_per_year added cash_rate",
+    ),
+    _trusting("SampleSource", description.SampleSource, "name"),
+    _trusting("FileSource", description.FileSource, "names options is_on_disk"),
+    _trusting("TickerSource", description.TickerSource, "tickers start end frequency currency"),
+    _trusting("BacktestChoice", description.BacktestChoice, "window rebalance growing cost"),
+    _trusting("Pin", description.Pin, "name weights"),
+    _trusting(
+        "ReadOptions", ReadOptions, "kind date_order decimal separator encoding table column"
+    ),
+    _trusting(
+        "ScenarioModel",
+        ScenarioModel,
+        "model count horizon seed sobol degrees_of_freedom half_life block compound moments "
+        "shocks views",
+    ),
+    _trusting("Shock", Shock, "name moves probability"),
+    _trusting("MeanView", views.MeanView, "asset relation value"),
+    _trusting("VolatilityView", views.VolatilityView, "asset relation value"),
+    _trusting("Outperforms", views.Outperforms, "asset relation other by"),
+    Stored(
+        "Problem",
+        Problem,
+        "objective beta min_return bounds default_bounds budget limits current costs benchmark",
+    ),
+    Stored("Costs", Costs, "rate periods"),
+    Stored("MinCVaR", objectives.MinCVaR),
+    Stored("MaxReturn", objectives.MaxReturn),
+    Stored("MaxRatio", objectives.MaxRatio, "risk_free"),
+    Stored("Utility", objectives.Utility, "risk_aversion"),
+    Stored("RiskParity", objectives.RiskParity),
+    Stored("MinVariance", objectives.MinVariance),
+    Stored("MinVaR", objectives.MinVaR, "time_limit"),
+    Stored("MaxCVaR", limits.MaxCVaR, "cap beta"),
+    Stored("MaxTrackingCVaR", limits.MaxTrackingCVaR, "cap beta"),
+    Stored("Group", limits.Group, "name assets lower upper"),
+    Stored("Linear", limits.Linear, "name coefficients lower upper"),
+    Stored("MaxLeverage", limits.MaxLeverage, "cap"),
+    Stored("MaxTurnover", limits.MaxTurnover, "cap"),
+    Stored("MaxTrade", limits.MaxTrade, "cap"),
+    Stored("MaxAssets", limits.MaxAssets, "count time_limit"),
+)
+BY_NAME = {each.name: each for each in TABLE}
+BY_KIND = {each.kind: each for each in TABLE}

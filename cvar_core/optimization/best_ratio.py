@@ -1,0 +1,67 @@
+"""The best return per unit of CVaR, and why there may be none."""
+
+from contextlib import suppress
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from cvar_core.arrays import Floats
+from cvar_core.errors import CVaRError, InfeasibleError, UnboundedError
+from cvar_core.optimization.solving import Answer, solve_plainly, solve_rules
+from cvar_core.problem.builder import NOTHING, Expression, FormBuilder
+from cvar_core.problem.evaluation import Evaluation
+from cvar_core.problem.inputs import Inputs
+from cvar_core.problem.objectives import MaxRatio, MaxReturn
+from cvar_core.problem.problem import Problem, rules_of, units_of
+from cvar_core.problem.rules import Rule
+from cvar_core.solvers.methods import Method
+
+
+def best_ratio(problem: Problem, inputs: Inputs, method: Method, start: Floats | None) -> Answer:
+    objective, builder = cast(MaxRatio, problem.objective), FormBuilder(inputs)
+    rules = rules_of(problem, inputs)
+    try:
+        answer = solve_rules(builder, rules, objective.express(builder), method, start)
+    except (InfeasibleError, UnboundedError) as error:
+        raise _why_no_ratio(problem, inputs, rules, error) from None
+    if answer.evaluation.tail(inputs.beta).cvar <= 1e-9 * answer.evaluation.typical_loss:
+        raise _why_no_ratio(problem, inputs, rules, UnboundedError())
+    if not (problem.budget or objective.risk_free or problem.costs):
+        return _largest_multiple(answer, rules)
+    return answer
+
+
+def _why_no_ratio(
+    problem: Problem, inputs: Inputs, rules: list[Rule], error: CVaRError
+) -> CVaRError:
+    """Raises a bare `InfeasibleError` if it is the limits that clash."""
+    solve_rules(FormBuilder(inputs), rules, NOTHING)
+    if isinstance(error, UnboundedError):
+        return UnboundedError(
+            "There is no best return per unit of CVaR. Either some portfolio beats the risk-free "
+            "rate with no loss in its tail, as a mix with cash can, or the ratio keeps rising as "
+            "positions grow. Leave out riskless assets, raise β, or put bounds on the weights."
+        )
+    highest = solve_plainly(replace(problem, objective=MaxReturn()), inputs)
+    units, rate = units_of(problem, inputs), cast(MaxRatio, problem.objective).risk_free
+    return InfeasibleError(
+        "No portfolio beats the risk-free rate of "
+        f"{units.write(rate, 'return')}: the highest expected return is "
+        f"{units.write(highest.expected_return, 'return')}. Lower the rate, or choose another "
+        "objective."
+    )
+
+
+def _largest_multiple(answer: Answer, rules: list[Rule]) -> Answer:
+    """Where only the mix decides the ratio, take as much of it as the limits allow."""
+    evaluation = answer.evaluation
+    mix = evaluation.weights / np.abs(evaluation.weights).sum()
+    builder = FormBuilder(evaluation.inputs)
+    multiple = builder.variables(1)
+    builder.constrain(Expression(np.column_stack([np.eye(mix.size), -mix])), 0.0, 0.0)
+    with suppress(CVaRError):
+        most = solve_rules(builder, rules, multiple * -1).solution.values[mix.size]
+        return replace(answer, evaluation=Evaluation(evaluation.inputs, mix * most))
+    whole = Evaluation(evaluation.inputs, mix)
+    return replace(answer, evaluation=whole) if all(r.holds(whole) for r in rules) else answer

@@ -1,0 +1,116 @@
+"""Limits that cannot hold together, and the way out."""
+
+from dataclasses import dataclass
+
+from cvar_core.problem.problem import Problem
+from cvar_core.problem.setting import Setting, Units
+from cvar_core.text import counted, list_names
+
+_MOST_OWN_BOUNDS = 8
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """The nearest `value` of one setting that ends the clash.
+
+    `problem` has that value in place. It can be solved if `is_enough`; if not, this clash is
+    gone, but other limits still clash or the objective has no answer within them.
+    """
+
+    setting: Setting
+    value: float
+    problem: Problem
+    is_enough: bool
+
+    def written(self, units: Units) -> str:
+        """The value, rounded in the direction in which it still works."""
+        rising = self.value > self.setting.value
+        return units.write(self.value, self.setting.unit, "up" if rising else "down")
+
+    def describe(self, units: Units) -> str:
+        verb = "raise" if self.value > self.setting.value else "lower"
+        return f"{verb} the {self.setting.name} to {self.written(units)}"
+
+
+@dataclass(frozen=True)
+class BoundsTotal:
+    """The caps or the floors of `count` assets add up to `total`, which misses the budget."""
+
+    count: int
+    total: float
+
+
+@dataclass(frozen=True)
+class Clash:
+    """`settings` cannot hold together, though any fewer of them can.
+
+    Where the bounds of dozens of single assets are among them, not each has been tried.
+    """
+
+    settings: tuple[Setting, ...]
+    remedies: tuple[Remedy, ...]
+    bounds_total: BoundsTotal | None = None
+
+    @property
+    def best_remedies(self) -> tuple[Remedy, ...]:
+        """Those that make the problem solvable, or all if it takes more than one change."""
+        return tuple(remedy for remedy in self.remedies if remedy.is_enough) or self.remedies
+
+    def cause(self, units: Units) -> str:
+        first = self.settings[0]
+        if self.bounds_total:
+            return self._describe_total(self.bounds_total, units)
+        if first.path == ("min_return",) and self.remedies and self.remedies[0].setting == first:
+            others = _named(self.settings[1:], units)
+            highest = self.remedies[0]
+            reach = f" The highest that can be reached is {highest.written(units)}."
+            return (
+                f"The minimum return of {units.write(first.value, 'return')} cannot be reached"
+                f"{f' with {others}' if others else ''}.{reach if highest.is_enough else ''}"
+            )
+        named = _named(self.settings, units)
+        if len(self.settings) == 1:
+            return f"No portfolio meets {named}."
+        return f"These limits cannot all hold: {named}."
+
+    def describe(self, units: Units) -> str:
+        """The cause, then the changes that would end it."""
+        best = self.best_remedies
+        if not best:
+            return f"{self.cause(units)} Remove one of them."
+        changes = "; or ".join(remedy.describe(units) for remedy in best[:12])
+        if self.bounds_total and self.settings[0].side == "upper":
+            changes += "; or add assets"
+        more = (
+            ""
+            if best[0].is_enough
+            else " That is not enough by itself, so more changes will follow."
+        )
+        return f"{self.cause(units)} To fix it, {changes}.{more}"
+
+    def _describe_total(self, bounds: BoundsTotal, units: Units) -> str:
+        *limits, budget = self.settings
+        assets, total = counted(bounds.count, "asset"), units.write(bounds.total, "weight")
+        capped = limits[0].side == "upper"
+        if len({limit.value for limit in limits}) == 1:
+            each = units.write(limits[0].value, "weight")
+            subject = f"{assets} {'capped at' if capped else 'held at no less than'} {each}"
+        else:
+            subject = f"The {'largest' if capped else 'smallest'} weights of the {assets}"
+        return (
+            f"{subject} add{'s' if bounds.count == 1 else ''} up to {total}, "
+            f"{'less' if capped else 'more'} than the budget of "
+            f"{units.write(budget.value, 'weight')}."
+        )
+
+
+def _named(settings: tuple[Setting, ...], units: Units) -> str:
+    """Each with its value; but many bounds on single assets are only counted."""
+    own = [each for each in settings if each.is_own_bound]
+    shown = [each for each in settings if not each.is_own_bound or len(own) <= _MOST_OWN_BOUNDS]
+    names = [f"the {each.name} at {units.write(each.value, each.unit)}" for each in shown]
+    if len(own) > _MOST_OWN_BOUNDS:
+        for side, word in (("upper", "largest"), ("lower", "smallest")):
+            if count := sum(each.side == side for each in own):
+                names.append(f"the {word} weight{'s' * (count > 1)} of {counted(count, 'asset')}")
+    return list_names(names, 12)

@@ -1,0 +1,193 @@
+"""The best portfolios from the least risk to the highest return."""
+
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Literal, overload
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import Floats
+from cvar_core.checks import checked_count, optional_number
+from cvar_core.errors import InfeasibleError, ProblemError, SolverError, UnboundedError
+from cvar_core.optimization.checking import SLACK_RETURN_NOTE, checked_portfolio
+from cvar_core.optimization.optimize import solve
+from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.optimization.solving import Sweep
+from cvar_core.problem.builder import FormBuilder
+from cvar_core.problem.inputs import Inputs
+from cvar_core.problem.objectives import MaxReturn, MinCVaR, MinVariance, Objective
+from cvar_core.problem.problem import Problem, checked_problem, inputs_of, rules_of
+from cvar_core.progress import Progress, no_progress
+from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
+from cvar_core.solvers.methods import Method
+from cvar_core.stopping import one_solve
+
+Risk = Literal["cvar", "variance"]
+_OBJECTIVES: dict[str, Objective] = {"cvar": MinCVaR(), "variance": MinVariance()}
+FIGURES = ("expected_return", "var", "cvar", "volatility")
+AtReturn = Callable[[float, Floats], Portfolio]
+_FIGURE_OF = {"cvar": "cvar", "variance": "volatility"}
+# A range of returns this small, beside one asset's typical return, is a single point.
+_NO_SPAN = 1e-10
+# As shares of the range of returns, and of the risk.
+_SMALL_STEP, _SAME_RISK = 1e-5, 1e-9
+_MOST_NEWTON_STEPS = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Frontier(Sequence[Portfolio]):
+    """A sequence of portfolios, from the least risk to the highest return."""
+
+    portfolios: tuple[Portfolio, ...]
+
+    @overload
+    def __getitem__(self, index: int) -> Portfolio: ...
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[Portfolio]: ...
+    def __getitem__(self, index: int | slice) -> Portfolio | Sequence[Portfolio]:
+        return self.portfolios[index]
+
+    def __len__(self) -> int:
+        return len(self.portfolios)
+
+    @property
+    def figures(self) -> pd.DataFrame:
+        """A row per portfolio: expected_return, var, cvar and volatility."""
+        return pd.DataFrame({name: [getattr(each, name) for each in self] for name in FIGURES})
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """A row per portfolio and a column per asset."""
+        rows = [portfolio.weights.to_numpy() for portfolio in self]
+        return pd.DataFrame(rows, columns=self[0].weights.index)
+
+
+def efficient_frontier(
+    scenarios: ScenarioSource,
+    problem: Problem | None = None,
+    points: int = 50,
+    risk: Risk = "cvar",
+    *,
+    method: str = "auto",
+    max_return: float | None = None,
+    progress: Progress = no_progress,
+) -> Frontier:
+    """Portfolios of least risk at evenly spaced returns, both ends included.
+
+    All of the problem's limits hold at every point, its minimum return among them; its
+    objective gives way to `risk`. If the least risky portfolio also has the highest return,
+    the frontier is that one portfolio.
+
+    Args:
+        scenarios: Simple decimal returns per period, scenarios by assets.
+        risk: "cvar", or "variance" for the mean-variance frontier.
+        max_return: Stop at this return per period.
+        progress: Called with the share of the work that is done.
+
+    Raises:
+        InfeasibleError: No portfolio meets the limits.
+        UnboundedError: The return has no upper end, and `max_return` is not given.
+        DataError, ProblemError, SolverError: As in `optimize`.
+    """
+    problem = checked_problem(problem)
+    if risk not in _OBJECTIVES:
+        raise ProblemError(f"risk must be 'cvar' or 'variance', not {risk!r}.")
+    points = checked_count(points, "points", least=2)
+    problem = replace(problem, objective=_OBJECTIVES[risk])
+    inputs = inputs_of(problem, as_scenarios(scenarios))
+    solver = Method(method)
+    safest = solve(problem, inputs, solver)
+    highest = _top_return(problem, inputs, optional_number(max_return, "max_return"))
+    span = highest - safest.expected_return
+    if span <= _NO_SPAN * inputs.typical_entry:
+        return Frontier((safest,))
+    at_return = _solver_by_return(problem, inputs, solver, span)
+    safest = _efficient_among_safest(safest, highest, at_return, _FIGURE_OF[risk])
+    if highest - safest.expected_return <= _SMALL_STEP * span:
+        return Frontier((safest,))
+    found = [safest]
+    path = [safest.weights.to_numpy()] * 2
+    for target in np.linspace(safest.expected_return, highest, points)[1:].tolist():
+        progress(len(found) / points)
+        # Weights move in nearly straight lines along a frontier.
+        start = 2 * path[-1] - path[-2]
+        found.append(at_return(target, start))
+        path.append(found[-1].weights.to_numpy())
+    return Frontier(tuple(found))
+
+
+def _efficient_among_safest(
+    safest: Portfolio, highest: float, at_return: AtReturn, figure: str
+) -> Portfolio:
+    """Of the portfolios that tie for the least risk, as cash and bills do, the one that earns most.
+
+    Risk is convex in the return asked for. So if it does not rise at once, Newton's method from the
+    right finds where it begins to.
+    """
+    least, span = getattr(safest, figure), highest - safest.expected_return
+    weights = safest.weights.to_numpy()
+    best = at_return(safest.expected_return + _SMALL_STEP * span, weights)
+    if _slope(best):
+        return safest
+    target = highest - _SMALL_STEP * span
+    point = top = at_return(highest, weights)
+    noise = _SAME_RISK * max(abs(least), abs(getattr(top, figure)))
+    for _ in range(_MOST_NEWTON_STEPS):
+        if getattr(point, figure) <= least + noise:
+            return point
+        point = at_return(target, point.weights.to_numpy())
+        # A slope that is not known leaves bisection.
+        slope, known = _slope(point), best.expected_return
+        newton = target - (getattr(point, figure) - least) / slope if slope else -np.inf
+        target = newton if newton > known else (known + target) / 2
+    return best if getattr(best, figure) <= least + noise else safest
+
+
+def _slope(point: Portfolio) -> float | None:
+    """Of the risk, in the return that was asked for."""
+    prices = (each.price for each in point.binding if each.setting.path == ("min_return",))
+    return next(prices, 0.0)
+
+
+def _solver_by_return(problem: Problem, inputs: Inputs, method: Method, span: float) -> AtReturn:
+    builder, rules = FormBuilder(inputs), rules_of(replace(problem, min_return=0.0), inputs)
+    sweep = Sweep(builder, rules, problem.objective.express(builder))
+
+    def solved(target: float, start: Floats) -> Portfolio:
+        began = time.perf_counter()
+        # At the top only one portfolio may be left, and rounding can put it just out of reach.
+        for step_back in (0.0, 1e-9, 1e-7):
+            with suppress(InfeasibleError, SolverError):
+                answer = sweep.at(target - step_back * span, method, start)
+                return checked_portfolio(problem, answer, method, began)
+        return solve(replace(problem, min_return=target - 1e-5 * span), inputs, method, start)
+
+    def at_return(target: float, start: Floats) -> Portfolio:
+        with one_solve():
+            point = solved(target, start)
+        if SLACK_RETURN_NOTE in point.notes:
+            return replace(point, notes=tuple(n for n in point.notes if n != SLACK_RETURN_NOTE))
+        return point
+
+    return at_return
+
+
+def highest_return(problem: Problem, inputs: Inputs) -> float:
+    """The highest expected return that the limits allow; infinite if they set no end."""
+    try:
+        return solve(replace(problem, objective=MaxReturn()), inputs, explain=False).expected_return
+    except UnboundedError:
+        return np.inf
+
+
+def _top_return(problem: Problem, inputs: Inputs, max_return: float | None) -> float:
+    highest = min(highest_return(problem, inputs), np.inf if max_return is None else max_return)
+    if np.isinf(highest):
+        raise UnboundedError(
+            "These limits allow any return, so the frontier has no upper end. "
+            "Put bounds on the weights, or say where to stop with max_return."
+        )
+    return highest

@@ -1,0 +1,123 @@
+"""Solve a problem, and check the answer before anyone sees it."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import cast
+
+from cvar_core.arrays import Floats
+from cvar_core.errors import InfeasibleError, ProblemError, UnboundedError
+from cvar_core.optimization.best_ratio import best_ratio
+from cvar_core.optimization.checking import checked_portfolio
+from cvar_core.optimization.clashes.diagnosis import explain_infeasible
+from cvar_core.optimization.parity import risk_parity
+from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.optimization.solving import Answer, solve_rules
+from cvar_core.problem.builder import FormBuilder
+from cvar_core.problem.form import Solver
+from cvar_core.problem.inputs import Inputs
+from cvar_core.problem.limits import MaxAssets
+from cvar_core.problem.objectives import MinVaR
+from cvar_core.problem.problem import Problem, checked_problem, inputs_of, rules_of
+from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
+from cvar_core.solvers.methods import Method
+from cvar_core.stopping import one_solve
+
+
+def optimize(
+    scenarios: ScenarioSource,
+    problem: Problem | None = None,
+    method: str = "auto",
+    *,
+    tolerance: float | None = None,
+) -> Portfolio:
+    """The best portfolio for `problem`, by default the long-only one of least 95% CVaR.
+
+    This is the program of Rockafellar and Uryasev (2000), with caps as in Krokhmal, Palmquist and
+    Uryasev (2002).
+
+    Args:
+        scenarios: Simple decimal returns per period, scenarios by assets: a DataFrame, a 2-D
+            array, a `Reading` or `Scenarios`.
+        problem: The objective and the limits.
+        method: "auto" for the fastest exact method; "working_set"; the plain "lp";
+            "cutting_plane"; or "variable_metric" or "bfgs", which are for small problems.
+        tolerance: For "cutting_plane": δ, the share by which a CVaR may exceed its cap or its
+            least value. By default the answer is exact.
+
+    Raises:
+        DataError: The scenarios cannot be used.
+        ProblemError: A setting makes no sense, or the method cannot take it.
+        InfeasibleError: No portfolio meets the limits. It names those that clash.
+        UnboundedError: There is no best portfolio.
+        SolverError: The answer could not be proven.
+    """
+    problem = checked_problem(problem)
+    return solve(problem, inputs_of(problem, as_scenarios(scenarios)), Method(method, tolerance))
+
+
+def solve(
+    problem: Problem,
+    inputs: Inputs,
+    method: Method | None = None,
+    start: Floats | None = None,
+    explain: bool = True,
+) -> Portfolio:
+    """`optimize` for callers that solve many related problems.
+
+    `start` is a nearby answer's weights. Without `explain`, `InfeasibleError` is raised bare, and
+    a limit at a kink has no price.
+    """
+    method, began = method or Method(), time.perf_counter()
+    with one_solve():
+        if problem.objective.procedure == "parity":
+            return risk_parity(problem, inputs, method)
+        try:
+            answer = _answer(problem, inputs, method, start)
+        except InfeasibleError as error:
+            if error.args or not explain:
+                raise
+            raise explain_infeasible(problem, inputs, partial(_try, inputs)) from None
+        except UnboundedError as error:
+            if error.args:
+                raise
+            raise UnboundedError(
+                f"The problem is unbounded: the {problem.objective.name} does not exist, because "
+                "some mix of positions keeps improving it however large it grows. "
+                "Put bounds on the weights, or cap the leverage."
+            ) from None
+        return checked_portfolio(problem, answer, method, began, explain)
+
+
+def _try(inputs: Inputs, problem: Problem, start: Floats) -> None:
+    """Solve a remedy's problem. A search is not run again, as it has found `start` already."""
+    problem = replace(problem, objective=problem.objective.without_search())
+    if not any(isinstance(limit, MaxAssets) for limit in problem.limits):
+        solve(problem, inputs, Method("working_set"), start, explain=False)
+
+
+def _answer(problem: Problem, inputs: Inputs, method: Method, start: Floats | None) -> Answer:
+    procedures: dict[str, Callable[..., Answer]] = {
+        "convex": _convex,
+        "ratio": best_ratio,
+        "least_var": _least_var,
+    }
+    return procedures[problem.objective.procedure](problem, inputs, method, start)
+
+
+def _convex(problem: Problem, inputs: Inputs, method: Solver, start: Floats | None) -> Answer:
+    builder = FormBuilder(inputs)
+    objective = problem.objective.express(builder)
+    return solve_rules(builder, rules_of(problem, inputs), objective, method, start)
+
+
+def _least_var(problem: Problem, inputs: Inputs, method: Method, start: Floats | None) -> Answer:
+    from cvar_core.solvers.searches.least_var import solve_least_var
+
+    if method.name not in ("auto", "working_set", "lp"):
+        raise ProblemError(f"Method '{method.name}' cannot take least VaR. Use 'auto'.")
+    method.used = "mixed_integer"
+    # The search is the same for these three, and its many steps want the fast one.
+    search = partial(solve_least_var, Method(), cast(MinVaR, problem.objective).time_limit)
+    return _convex(problem, inputs, search, start)

@@ -1,0 +1,50 @@
+"""Equal contributions to CVaR, and the limits that their one portfolio breaks."""
+
+from dataclasses import replace
+
+from cvar_core.errors import ProblemError
+from cvar_core.optimization.checking import LARGEST_GAP, unproven
+from cvar_core.optimization.portfolio import Portfolio, portfolio_of
+from cvar_core.optimization.solving import solve_plainly
+from cvar_core.problem.evaluation import Evaluation
+from cvar_core.problem.inputs import Inputs
+from cvar_core.problem.objectives import MinCVaR
+from cvar_core.problem.problem import Problem, rules_of
+from cvar_core.solvers.methods import Method
+from cvar_core.solvers.reductions.risk_parity import solve_parity
+from cvar_core.text import list_names
+
+
+def risk_parity(problem: Problem, inputs: Inputs, method: Method) -> Portfolio:
+    name = "Equal CVaR contributions"
+    if method.name not in ("auto", "working_set", "lp"):
+        raise ProblemError(
+            f"Method '{method.name}' cannot take equal CVaR contributions. Use 'auto'."
+        )
+    if problem.costs:
+        raise ProblemError(f"{name} cannot be combined with trading costs. Remove the costs.")
+    if problem.budget is None or problem.budget <= 0:
+        raise ProblemError(f"{name} are for long portfolios, and need a budget above zero.")
+    long_only = Problem(objective=MinCVaR(), beta=problem.beta)
+    safest = solve_plainly(long_only, inputs)
+    least = safest.tail(inputs.beta).cvar
+    if least <= 1e-7 * safest.typical_loss:
+        holdings = list_names(list(inputs.scenarios.assets[safest.weights > 0]))
+        raise ProblemError(
+            f"{name} do not exist here, because holding {holdings} loses nothing in the tail. "
+            "Leave out riskless assets, or raise β."
+        )
+    parity = solve_parity(method, inputs.scenarios, inputs.beta, least)
+    if not parity.gap <= LARGEST_GAP:
+        raise unproven(
+            f"is only proven to within {parity.gap:.1e} of equal contributions", method.used
+        )
+    evaluation = Evaluation(inputs, parity.weights * problem.budget)
+    broken = [rule.setting.name for rule in rules_of(problem, inputs) if not rule.holds(evaluation)]
+    if broken:
+        raise ProblemError(
+            f"{name} cannot be combined with the {list_names(broken)}: only one portfolio has "
+            "them, and it does not keep to that. Loosen the limit, or choose another objective."
+        )
+    portfolio = portfolio_of(evaluation, problem.limits, parity.tail)
+    return replace(portfolio, gap=parity.gap, method=method.used, iterations=parity.iterations)

@@ -1,0 +1,95 @@
+"""A set of weights with its figures."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from cvar_core.arrays import ByAsset, by_asset
+from cvar_core.optimization.binding import Binding
+from cvar_core.problem.evaluation import Evaluation
+from cvar_core.problem.form import Iterate
+from cvar_core.problem.inputs import Inputs
+from cvar_core.problem.limits import Group, Limit
+from cvar_core.risk.tail import Tail, checked_beta, thin_tail_note
+from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Portfolio:
+    """Weights and their figures, per period and all recomputed from the weights.
+
+    Attributes:
+        weights: By asset, in the order of the data.
+        beta: The confidence level of `var` and `cvar`.
+        var: Value at risk, positive when it is a loss.
+        cvar: Conditional value at risk, positive when it is a loss.
+        expected_return: The mean return.
+        volatility: The standard deviation of the return over the scenarios.
+        contributions: Each asset's part of the CVaR: its mean loss over the tail.
+        group_contributions: The same for each `Group` among the limits.
+        binding: The limits that hold the portfolio back, and what each costs.
+        gap: The proven relative distance from the optimum, or None if nothing is proven.
+        method: The method that found the weights, or None if they were given.
+        iterations: The method's own count of its steps.
+        history: Its progress: the time, the weights and the bound after each iteration.
+        notes: What the reader should know, in plain sentences.
+    """
+
+    weights: pd.Series
+    beta: float
+    var: float
+    cvar: float
+    expected_return: float
+    volatility: float
+    contributions: pd.Series = field(repr=False)
+    group_contributions: Mapping[str, float] = field(default_factory=dict, repr=False)
+    binding: tuple[Binding, ...] = field(default=(), repr=False)
+    gap: float | None = None
+    method: str | None = None
+    iterations: int = 0
+    history: tuple[Iterate, ...] = field(default=(), repr=False)
+    notes: tuple[str, ...] = ()
+
+
+def portfolio_of(
+    evaluation: Evaluation, limits: Sequence[Limit] = (), split: Tail | None = None
+) -> Portfolio:
+    """`split` shares out the scenarios that tie at the VaR, for the contributions."""
+    inputs = evaluation.inputs
+    tail = evaluation.tail(inputs.beta)
+    note = thin_tail_note(tail, inputs.beta)
+    parts = evaluation.contributions(split or tail) + 0.0
+    groups = (limit for limit in limits if isinstance(limit, Group))
+    return Portfolio(
+        weights=pd.Series(
+            evaluation.weights + 0.0, index=inputs.scenarios.assets, name="weight", copy=False
+        ),
+        beta=inputs.beta,
+        var=tail.var,
+        cvar=tail.cvar,
+        expected_return=evaluation.expected_return,
+        volatility=math.sqrt(evaluation.variance),
+        contributions=pd.Series(
+            parts, index=inputs.scenarios.assets, name="contribution", copy=False
+        ),
+        group_contributions={each.name: float(each.members(inputs) @ parts) for each in groups},
+        notes=(note,) if note else (),
+    )
+
+
+def evaluate(scenarios: ScenarioSource, weights: ByAsset, beta: float = 0.95) -> Portfolio:
+    """The figures of any weights, taken as they are: they need not sum to one.
+
+    A mapping or Series is matched by name, and assets it leaves out are not held. A plain
+    list or array goes by position.
+
+    `scenarios` are simple decimal returns, scenarios by assets, and the figures are per period.
+
+    Raises:
+        DataError: The scenarios cannot be used.
+        ProblemError: The weights do not match the assets, or `beta` is not between 0 and 1.
+    """
+    inputs = Inputs(as_scenarios(scenarios), checked_beta(beta))
+    return portfolio_of(Evaluation(inputs, by_asset(weights, inputs.scenarios.assets, "weights")))

@@ -1,0 +1,57 @@
+"""Bounds on single weights: one pair for all, pairs by name, or pairs by position."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import Indices, asset_positions
+from cvar_core.checks import Pair, checked_pair
+from cvar_core.errors import ProblemError
+from cvar_core.frozen import FrozenMap
+from cvar_core.problem.rules import Rule, Weights
+from cvar_core.problem.setting import Setting
+
+Bounds: TypeAlias = Pair | Mapping[Any, Pair] | Sequence[Pair]
+
+
+def checked_bounds(bounds: Any) -> Bounds:
+    if isinstance(bounds, Mapping | pd.Series):
+        return FrozenMap({name: checked_pair(pair, str(name)) for name, pair in bounds.items()})
+    if isinstance(bounds, Sequence | np.ndarray) and len(bounds) and np.ndim(bounds[0]) == 1:
+        return tuple(checked_pair(pair, f"asset {place}") for place, pair in enumerate(bounds))
+    return checked_pair(bounds, "the weights")
+
+
+def bound_rules(bounds: Any, default: Pair, assets: pd.Index) -> list[Rule]:
+    everything = np.arange(len(assets))
+    if isinstance(bounds, Mapping):
+        named = asset_positions(list(bounds), assets, "bounds")
+        pairs, others = dict(bounds), np.setdiff1d(everything, named)
+    elif isinstance(bounds[0], tuple):
+        if len(bounds) != len(assets):
+            raise ProblemError(
+                f"There are {len(bounds)} pairs of bounds for {len(assets)} assets. "
+                "Give one pair for all, one per asset, or pairs by name."
+            )
+        named, pairs, others = everything, dict(enumerate(bounds)), everything[:0]
+    else:
+        return _rules_of(bounds, everything, "", ("bounds",))
+    rules = []
+    for place, (key, pair) in zip(named, pairs.items(), strict=True):
+        rules += _rules_of(pair, np.array([place]), f" of {assets[place]}", ("bounds", key))
+    if others.size:
+        whose = " of the other assets" if pairs else ""
+        rules += _rules_of(default, others, whose, ("default_bounds",))
+    return rules
+
+
+def _rules_of(pair: Pair, assets: Indices, whose: str, path: tuple[Hashable, ...]) -> list[Rule]:
+    lower, upper = pair
+    settings = []
+    if lower is not None:
+        settings.append(Setting(f"smallest weight{whose}", lower, "lower", "weight", (*path, 0)))
+    if upper is not None:
+        settings.append(Setting(f"largest weight{whose}", upper, "upper", "weight", (*path, 1)))
+    return [Rule(setting, Weights(assets)) for setting in settings]

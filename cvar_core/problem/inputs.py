@@ -1,0 +1,35 @@
+"""The scenarios together with a problem's other inputs, all in the scenarios' order."""
+
+from dataclasses import dataclass
+
+from cvar_core.arrays import Floats
+from cvar_core.errors import ProblemError
+from cvar_core.scenarios.scenario_set import Scenarios
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """`current` and `cost_rates` (per period) go by asset, `benchmark` by scenario."""
+
+    scenarios: Scenarios
+    beta: float
+    current: Floats | None = None
+    cost_rates: Floats | None = None
+    benchmark: Floats | None = None
+
+    @property
+    def typical_entry(self) -> float:
+        return self.scenarios.typical_entry
+
+    def current_weights(self) -> Floats:
+        if self.current is None:
+            raise ProblemError(
+                "Turnover, trades and costs are measured from today's weights, and none are given. "
+                "Give them as `current`, or on the What-if page."
+            )
+        return self.current
+
+    def benchmark_returns(self) -> Floats:
+        if self.benchmark is None:
+            raise ProblemError("A tracking CVaR is measured against a benchmark. Give one.")
+        return self.benchmark

@@ -1,0 +1,242 @@
+"""Limits beyond bounds and budget. Each knows its name, its rows and how to check itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from cvar_core.arrays import ByAsset, Floats, asset_positions, by_asset
+from cvar_core.checks import checked_count, checked_number, checked_pair, checked_seconds
+from cvar_core.errors import ProblemError
+from cvar_core.frozen import FrozenMap, freeze, frozen_numbers
+from cvar_core.problem.builder import Expression, FormBuilder, distance_from
+from cvar_core.problem.evaluation import Evaluation
+from cvar_core.problem.inputs import Inputs
+from cvar_core.problem.rules import AssetCount, Rule, WeightedSum
+from cvar_core.problem.setting import Setting, Side, Unit
+from cvar_core.risk.tail import checked_beta
+from cvar_core.text import percent
+
+Path = tuple[Hashable, ...]
+
+
+class Limit(ABC):
+    @abstractmethod
+    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
+        """A rule for each number that the user chose. `path` locates the limit in its problem."""
+
+
+@dataclass(frozen=True)
+class MaxCVaR(Limit):
+    """CVaR after costs is at most `cap`, a decimal per period: 0.02 is 2%.
+
+    `beta` is a level, the problem's own by default, or a blend of levels with their weights,
+    such as `{0.99: 0.5, 0.999: 0.5}`.
+    """
+
+    cap: float
+    beta: float | Mapping[float, float] | None = None
+
+    _tracking: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        beta = self.beta
+        if isinstance(beta, Mapping):
+            beta = FrozenMap(
+                {
+                    checked_beta(level): checked_number(weight, "A weight in a blend", 0)
+                    for level, weight in beta.items()
+                }
+            )
+            if not any(beta.values()):
+                raise ProblemError("A blend needs at least one level with a weight above zero.")
+        elif beta is not None:
+            beta = checked_beta(beta)
+        freeze(self, cap=checked_number(self.cap, "A CVaR cap"), beta=beta)
+
+    def blend(self, default: float) -> Mapping[float, float]:
+        if isinstance(self.beta, Mapping):
+            return {level: weight for level, weight in self.beta.items() if weight}
+        return {self.beta or default: 1.0}
+
+    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
+        if self._tracking:
+            inputs.benchmark_returns()
+        blend = self.blend(inputs.beta)
+        levels = "/".join(percent(level, 8) for level in blend)
+        name = f"{levels}{' blended' * (len(blend) > 1)}{' tracking' * self._tracking} CVaR cap"
+        return [Rule(Setting(name, self.cap, "upper", "loss", (*path, "cap")), self)]
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return builder.cvar(self.blend(builder.inputs.beta), self._tracking)
+
+    def measure(self, evaluation: Evaluation) -> float:
+        blend = self.blend(evaluation.inputs.beta).items()
+        return sum(weight * evaluation.tail(level, self._tracking).cvar for level, weight in blend)
+
+
+@dataclass(frozen=True)
+class MaxTrackingCVaR(MaxCVaR):
+    """The CVaR of the shortfall against the problem's `benchmark` is at most `cap`."""
+
+    _tracking = True
+
+
+def _checked_range(limit: "Group | Linear", what: str) -> None:
+    if not isinstance(limit.name, str) or not limit.name.strip():
+        raise ProblemError(f"A {what} needs a name as its first argument, not {limit.name!r}.")
+    lower, upper = checked_pair((limit.lower, limit.upper), f"the {what} {limit.name}")
+    freeze(limit, lower=lower, upper=upper)
+
+
+def _range_rules(limit: "Group | Linear", factors: Floats, unit: Unit, path: Path) -> list[Rule]:
+    words: dict[Side, str] = {"lower": "minimum", "upper": "maximum"}
+    total = WeightedSum(factors)
+    return [
+        Rule(Setting(f"{word} for {limit.name}", value, side, unit, (*path, side)), total)
+        for side, word in words.items()
+        if (value := getattr(limit, side)) is not None
+    ]
+
+
+@dataclass(frozen=True)
+class Group(Limit):
+    """The weights of `assets` add up to between `lower` and `upper`.
+
+    With neither, the group only gets a line among the contributions to CVaR.
+    """
+
+    name: str
+    assets: Iterable[Hashable]
+    lower: float | None = None
+    upper: float | None = None
+
+    def __post_init__(self) -> None:
+        _checked_range(self, "group")
+        is_one = isinstance(self.assets, str) or not isinstance(self.assets, Iterable)
+        assets = (self.assets,) if is_one else tuple(dict.fromkeys(self.assets))
+        if not assets:
+            raise ProblemError(f"The group {self.name} has no assets. Give it at least one.")
+        freeze(self, assets=assets)
+
+    def members(self, inputs: Inputs) -> Floats:
+        """One for each asset in the group, and zero for the others."""
+        assets = inputs.scenarios.assets
+        members = np.zeros(len(assets))
+        members[asset_positions(list(self.assets), assets, f"group {self.name}")] = 1
+        return members
+
+    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
+        return _range_rules(self, self.members(inputs), "weight", path)
+
+
+@dataclass(frozen=True)
+class Linear(Limit):
+    """The sum of each weight times its coefficient lies between `lower` and `upper`.
+
+    `coefficients` go by asset name, those left out being zero, or by position.
+    """
+
+    name: str
+    coefficients: ByAsset
+    lower: float | None = None
+    upper: float | None = None
+
+    def __post_init__(self) -> None:
+        _checked_range(self, "rule")
+        if self.lower is None and self.upper is None:
+            raise ProblemError(f"The rule {self.name} needs a lower or an upper bound.")
+        freeze(self, coefficients=frozen_numbers(self.coefficients, f"coefficients of {self.name}"))
+
+    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
+        what = f"coefficients of {self.name}"
+        coefficients = by_asset(self.coefficients, inputs.scenarios.assets, what)
+        return _range_rules(self, coefficients, "number", path)
+
+
+@dataclass(frozen=True)
+class _SizeCap(Limit):
+    cap: float
+
+    _name: ClassVar[str]
+    _needs_current: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        freeze(self, cap=checked_number(self.cap, f"The {self._name}", 0))
+
+    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
+        if self._needs_current:
+            inputs.current_weights()
+        return [Rule(Setting(self._name, self.cap, "upper", "weight", (*path, "cap")), self)]
+
+    @abstractmethod
+    def express(self, builder: FormBuilder) -> Expression: ...
+
+    @abstractmethod
+    def measure(self, evaluation: Evaluation) -> Floats | float: ...
+
+
+@dataclass(frozen=True)
+class MaxLeverage(_SizeCap):
+    """The sizes of all positions, long and short, add up to at most `cap`: 1.6 for 130/30."""
+
+    _name = "leverage cap"
+    _needs_current = False
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return distance_from(np.zeros(builder.asset_count))
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return float(np.abs(evaluation.weights).sum())
+
+
+@dataclass(frozen=True)
+class MaxTurnover(_SizeCap):
+    """Purchases plus sales from the problem's `current` weights add up to at most `cap`.
+
+    It is in units of weight: moving 5% from one asset to another is 0.1.
+    """
+
+    _name = "turnover cap"
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return distance_from(builder.inputs.current_weights())
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return float(np.abs(evaluation.trades).sum())
+
+
+@dataclass(frozen=True)
+class MaxTrade(_SizeCap):
+    """No weight moves more than `cap` from the problem's `current` weights."""
+
+    _name = "largest trade"
+
+    def express(self, builder: FormBuilder) -> Expression:
+        trades = Expression(np.eye(builder.asset_count), -builder.inputs.current_weights())
+        return trades.stacked(trades * -1)
+
+    def measure(self, evaluation: Evaluation) -> Floats:
+        return np.abs(evaluation.trades)
+
+
+@dataclass(frozen=True)
+class MaxAssets(Limit):
+    """At most `count` assets are held.
+
+    The search for the best choice stops after `time_limit` seconds. The portfolio's `gap` and
+    a note then say how much better another choice could be.
+    """
+
+    count: int
+    time_limit: float = field(default=60.0, kw_only=True)
+
+    def __post_init__(self) -> None:
+        count = checked_count(self.count, "The largest number of assets")
+        freeze(self, count=count, time_limit=checked_seconds(self.time_limit))
+
+    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
+        setting = Setting("number of assets", self.count, "upper", "count", (*path, "count"))
+        return [Rule(setting, AssetCount(self.time_limit))]

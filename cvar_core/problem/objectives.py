@@ -1,0 +1,223 @@
+"""What a problem tries to achieve."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+from cvar_core.checks import checked_number, checked_seconds
+from cvar_core.frozen import freeze
+from cvar_core.problem.builder import NOTHING, Expression, FormBuilder
+from cvar_core.problem.evaluation import Evaluation
+from cvar_core.problem.setting import Unit
+
+Procedure = Literal["convex", "ratio", "parity", "least_var"]
+
+
+@dataclass(frozen=True)
+class Objective(ABC):
+    """Something to minimise. All that the rest of the program knows of an objective is here.
+
+    Attributes:
+        name: As in "the portfolio of least CVaR".
+        figure, unit: What the reader would call the thing being optimised, and its unit.
+        procedure: "convex" is one solve of what `express` gives. `optimization` has the others.
+        is_least_risk: It leaves the return to the limits, so its rival needs no floor on that.
+    """
+
+    name: ClassVar[str]
+    figure: ClassVar[str] = "CVaR"
+    unit: ClassVar[Unit] = "loss"
+    procedure: ClassVar[Procedure] = "convex"
+    is_least_risk: ClassVar[bool] = False
+
+    @abstractmethod
+    def express(self, builder: FormBuilder) -> Expression:
+        """As a row for a solver."""
+
+    @abstractmethod
+    def measure(self, evaluation: Evaluation) -> float:
+        """The same value from the weights alone."""
+
+    def negligible(self, evaluation: Evaluation) -> float:
+        """Below this size the gap is measured against it, since nothing is relative to zero."""
+        return 1e-4 * evaluation.typical_loss
+
+    def slope(self, evaluation: Evaluation) -> float:
+        """The change in the figure per unit rise of what is minimised."""
+        return 1.0
+
+    def has_kink_at(self, evaluation: Evaluation) -> bool:
+        """Whether the figure has no slope here."""
+        return False
+
+    def over(self, factor: float) -> "Objective":
+        """The same aim for scenarios this many times as long. Zero clears what is per period."""
+        return self
+
+    def rival(self) -> "Objective":
+        """What the other theory would minimise."""
+        return MinVariance()
+
+    def without_search(self) -> "Objective":
+        """One that is quick to solve, and has an answer whenever this one has."""
+        return self
+
+
+@dataclass(frozen=True)
+class MinCVaR(Objective):
+    """The least CVaR at the problem's beta (Rockafellar and Uryasev, 2000)."""
+
+    name = "least CVaR"
+    is_least_risk = True
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return builder.cvar({builder.inputs.beta: 1.0})
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return evaluation.tail(evaluation.inputs.beta).cvar
+
+
+@dataclass(frozen=True)
+class MaxReturn(Objective):
+    """The highest expected return that the limits allow."""
+
+    name = "most return"
+    figure = "expected return"
+    unit = "return"
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return builder.net_return * -1
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return -evaluation.expected_return
+
+    def slope(self, evaluation: Evaluation) -> float:
+        return -1.0
+
+
+@dataclass(frozen=True)
+class MaxRatio(Objective):
+    """The highest (expected return - `risk_free`) / CVaR. The rate is a decimal per period.
+
+    There is none if no portfolio beats the rate, or if one does with no loss in its tail.
+    """
+
+    risk_free: float = 0.0
+
+    name = "best return per unit of CVaR"
+    figure = "ratio"
+    unit = "number"
+    procedure = "ratio"
+
+    def __post_init__(self) -> None:
+        freeze(self, risk_free=checked_number(self.risk_free, "The risk-free rate"))
+
+    def express(self, builder: FormBuilder) -> Expression:
+        excess = builder.net_return + replace(NOTHING, constant=-self.risk_free)
+        return replace(builder.cvar({builder.inputs.beta: 1.0}), divisor=excess)
+
+    def measure(self, evaluation: Evaluation) -> float:
+        cvar = evaluation.tail(evaluation.inputs.beta).cvar
+        return cvar / (evaluation.expected_return - self.risk_free)
+
+    def negligible(self, evaluation: Evaluation) -> float:
+        return 1e-4
+
+    def slope(self, evaluation: Evaluation) -> float:
+        return -1 / self.measure(evaluation) ** 2
+
+    def over(self, factor: float) -> Objective:
+        return MaxRatio(self.risk_free * factor + 0.0)
+
+
+@dataclass(frozen=True)
+class Utility(Objective):
+    """The highest expected return minus `risk_aversion` times CVaR, both per period."""
+
+    risk_aversion: float
+
+    name = "best trade-off of return and CVaR"
+    figure = "utility"
+    unit = "return"
+
+    def __post_init__(self) -> None:
+        freeze(self, risk_aversion=checked_number(self.risk_aversion, "The risk aversion", 0))
+
+    def express(self, builder: FormBuilder) -> Expression:
+        cvar = builder.cvar({builder.inputs.beta: 1.0})
+        return cvar * self.risk_aversion + builder.net_return * -1
+
+    def measure(self, evaluation: Evaluation) -> float:
+        cvar = evaluation.tail(evaluation.inputs.beta).cvar
+        return self.risk_aversion * cvar - evaluation.expected_return
+
+    def negligible(self, evaluation: Evaluation) -> float:
+        return 1e-4 * evaluation.typical_loss * max(self.risk_aversion, 1)
+
+    def slope(self, evaluation: Evaluation) -> float:
+        return -1.0
+
+
+@dataclass(frozen=True)
+class RiskParity(Objective):
+    """Long weights that each contribute the same to CVaR. Only one portfolio does."""
+
+    name = "equal CVaR contributions"
+    procedure = "parity"
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return MinCVaR().express(builder)
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return MinCVaR().measure(evaluation)
+
+
+@dataclass(frozen=True)
+class MinVaR(Objective):
+    """The least VaR. The search stops after `time_limit` seconds, and `gap` says how far it got."""
+
+    time_limit: float = 10.0
+
+    name = "least VaR"
+    figure = "VaR"
+    procedure = "least_var"
+
+    def __post_init__(self) -> None:
+        freeze(self, time_limit=checked_seconds(self.time_limit))
+
+    def express(self, builder: FormBuilder) -> Expression:
+        """The least-CVaR problem. The search for the least VaR starts there."""
+        return builder.cvar({builder.inputs.beta: 1.0})
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return evaluation.tail(evaluation.inputs.beta).var
+
+    def without_search(self) -> Objective:
+        return MinCVaR()
+
+
+@dataclass(frozen=True)
+class MinVariance(Objective):
+    """The least variance: Markowitz's mean-variance portfolio."""
+
+    name = "least variance"
+    figure = "volatility"
+    is_least_risk = True
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return replace(NOTHING, variance=True)
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return evaluation.variance
+
+    def negligible(self, evaluation: Evaluation) -> float:
+        return 1e-4 * evaluation.typical_loss**2
+
+    def slope(self, evaluation: Evaluation) -> float:
+        return 0.5 / evaluation.variance**0.5 if evaluation.variance else 0.0
+
+    def has_kink_at(self, evaluation: Evaluation) -> bool:
+        return evaluation.variance <= 1e-10 * self.negligible(evaluation)
+
+    def rival(self) -> Objective:
+        return MinCVaR()

@@ -1,0 +1,117 @@
+"""A rule bounds one quantity on one side. Every limit of a problem becomes one or two."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from cvar_core.arrays import Floats, Indices
+from cvar_core.problem.builder import NOTHING, Expression, FormBuilder
+from cvar_core.problem.evaluation import Evaluation
+from cvar_core.problem.setting import Setting
+
+_TOLERANCE = 1e-8
+
+
+class Quantity(Protocol):
+    """Something about a portfolio that can be bounded."""
+
+    def express(self, builder: FormBuilder) -> Expression:
+        """As rows for a solver."""
+
+    def measure(self, evaluation: Evaluation) -> Floats | float:
+        """From the weights alone, to check what the solver gave."""
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """The weights of some assets, each on its own."""
+
+    assets: Indices
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return Expression(1.0 * (self.assets[:, None] == np.arange(builder.asset_count)))
+
+    def measure(self, evaluation: Evaluation) -> Floats:
+        return evaluation.weights[self.assets]
+
+
+@dataclass(frozen=True, eq=False)
+class WeightedSum:
+    coefficients: Floats
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return Expression(self.coefficients[None])
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return float(self.coefficients @ evaluation.weights)
+
+
+class NetReturn:
+    def express(self, builder: FormBuilder) -> Expression:
+        return builder.net_return
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return evaluation.expected_return
+
+
+@dataclass(frozen=True)
+class AssetCount:
+    """How many assets are held. It has no rows: solvers search for `seconds` instead."""
+
+    seconds: float
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return float(np.count_nonzero(evaluation.weights))
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    setting: Setting
+    quantity: Quantity | AssetCount
+
+    def write(self, builder: FormBuilder, slack: Expression = NOTHING) -> slice | None:
+        """Add the rule with its value raised by `slack`. Returns its rows; a bound has none."""
+        value, side = self.setting.value, self.setting.side
+        if isinstance(self.quantity, AssetCount):
+            builder.hold_at_most(int(value), self.quantity.seconds)
+            return None
+        if isinstance(self.quantity, Weights) and slack is NOTHING:
+            (builder.lower if side == "lower" else builder.upper)[self.quantity.assets] = value
+            return None
+        expression = self.quantity.express(builder)
+        return builder.constrain(
+            expression if slack is NOTHING else expression + slack * -1,
+            lower=-np.inf if side == "upper" else value,
+            upper=np.inf if side == "lower" else value,
+        )
+
+    @property
+    def needs_scenarios(self) -> bool:
+        return self.setting.unit == "loss"
+
+    def range(self, evaluation: Evaluation) -> tuple[float, float]:
+        """The least and the greatest value of the quantity."""
+        measured = self.quantity.measure(evaluation)
+        if isinstance(measured, float):
+            return measured, measured
+        return float(measured.min()), float(measured.max())
+
+    def scale(self, evaluation: Evaluation) -> float:
+        """The size of the quantity, against which rounding in it is judged."""
+        scale = (
+            evaluation.typical_loss if self.setting.unit in ("return", "loss") else evaluation.size
+        )
+        if isinstance(self.quantity, WeightedSum):
+            scale *= float(np.abs(self.quantity.coefficients).max()) or 1.0
+        return max(scale, abs(self.setting.value))
+
+    def excess(self, evaluation: Evaluation) -> float:
+        """How far the weights are beyond the rule, in tolerances; negative when inside it."""
+        setting, (low, high) = self.setting, self.range(evaluation)
+        below, above = setting.value - low, high - setting.value
+        beyond = {"upper": above, "lower": below, "equal": max(above, below)}[setting.side]
+        return float(beyond) / (_TOLERANCE * self.scale(evaluation))
+
+    def holds(self, evaluation: Evaluation) -> bool:
+        return self.excess(evaluation) <= 1

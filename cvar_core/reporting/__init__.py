@@ -1,0 +1,1 @@
+"""A study's results and settings as sentences and tables, for pages, reports and the terminal."""

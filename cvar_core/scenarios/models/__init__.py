@@ -1,0 +1,1 @@
+"""Scenario models: generators, shocks and views."""

@@ -1,0 +1,77 @@
+"""Scenarios made of the historical rows. Each function returns draws and their true mean."""
+
+import numpy as np
+
+from cvar_core.arrays import Floats, Indices
+from cvar_core.scenarios.models.paths import Request
+
+# After a run of stale prices the first real move would otherwise look like a vast shock.
+_LEAST_VOLATILITY = 0.1
+
+
+def circular_blocks(
+    rng: np.random.Generator, rows: int, block: int, length: int, count: int
+) -> Indices:
+    """`length` by `count` row numbers, in runs of `block` that wrap round at the end."""
+    steps = np.arange(length)
+    starts = rng.integers(rows, size=(-(-length // block), count))
+    return (starts[steps // block] + (steps % block)[:, None]) % rows
+
+
+def bootstrap(
+    request: Request, returns: Floats, probabilities: Floats | None
+) -> tuple[Floats, Floats]:
+    def paths(rows: int) -> Floats:
+        return returns[request.rng.choice(len(returns), (request.horizon, rows), p=probabilities)]
+
+    mean = np.average(returns, axis=0, weights=probabilities)
+    return request.in_blocks(returns.shape[1], paths), request.expected(mean)
+
+
+def block_bootstrap(request: Request, returns: Floats, block: int) -> tuple[Floats, Floats]:
+    def paths(rows: int) -> Floats:
+        return returns[circular_blocks(request.rng, len(returns), block, request.horizon, rows)]
+
+    def mean_over(length: int) -> Floats:
+        wrapped = returns[np.arange(len(returns) + length - 1) % len(returns)]
+        return np.asarray(request.windows(wrapped, length).mean(axis=0))
+
+    whole, rest = divmod(request.horizon, block)
+    parts = [request.expected(mean_over(block), whole)] if whole else []
+    parts += [mean_over(rest)] if rest else []
+    return request.in_blocks(returns.shape[1], paths), request.totals(np.stack(parts))
+
+
+def filtered_shocks(returns: Floats, decay: float) -> tuple[Floats, Floats]:
+    """Each move over the volatility known before it, at unit size; and today's volatility.
+
+    Variance is an exponentially weighted average of squared moves, as in Hull and White (1998).
+    """
+    from scipy.signal import lfilter
+
+    moves = returns - returns.mean(axis=0)
+    moves[:, np.ptp(returns, axis=0) == 0] = 0
+    usual = (moves**2).mean(axis=0, keepdims=True)
+    after, _ = lfilter([1 - decay], [1, -decay], moves**2, axis=0, zi=decay * usual)
+    volatility = np.sqrt(np.maximum(np.vstack([usual, after]), _LEAST_VOLATILITY**2 * usual))
+    shocks = moves / np.where(volatility[:-1] > 0, volatility[:-1], 1)
+    shocks -= shocks.mean(axis=0)
+    sizes = shocks.std(axis=0)
+    return shocks / np.where(sizes > 0, sizes, 1), volatility[-1]
+
+
+def filtered(request: Request, returns: Floats, decay: float, draws: bool) -> tuple[Floats, Floats]:
+    """Past shocks at today's volatility: each once, or drawn into paths along which it moves on."""
+    (shocks, today), mean = filtered_shocks(returns, decay), returns.mean(axis=0)
+    if not draws:
+        return mean + shocks * today, mean
+
+    def paths(rows: int) -> Floats:
+        moves = shocks[request.rng.integers(len(shocks), size=(request.horizon, rows))]
+        variance = today**2
+        for move in moves:
+            move *= np.sqrt(variance)
+            variance = decay * variance + (1 - decay) * move**2
+        return np.asarray(moves + mean)
+
+    return request.in_blocks(mean.size, paths), request.expected(mean)

@@ -1,0 +1,108 @@
+"""A recipe for scenarios, which can be applied to any stretch of data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.checks import checked_count
+from cvar_core.errors import ProblemError
+from cvar_core.frozen import freeze
+from cvar_core.progress import Progress, no_progress
+from cvar_core.scenarios.models.shocks import Shock, add_shocks
+from cvar_core.scenarios.models.simulation import simulate
+from cvar_core.scenarios.models.views import (
+    MeanView,
+    Outperforms,
+    View,
+    VolatilityView,
+    apply_views,
+)
+from cvar_core.scenarios.moments import Moments
+from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
+from cvar_core.text import list_names
+
+
+@dataclass(frozen=True)
+class ScenarioModel:
+    """The arguments of `simulate`, then shocks to add and views to impose, in that order.
+
+    `moments` stand in for the data's own. An asset that they leave out must be constant, as
+    cash is.
+    """
+
+    model: str = "historical"
+    count: int | None = None
+    horizon: int = 1
+    seed: int = 0
+    sobol: bool = False
+    degrees_of_freedom: float | None = None
+    half_life: float | None = None
+    block: int | None = None
+    compound: bool = True
+    moments: Moments | None = None
+    shocks: Sequence[Shock] = ()
+    views: Sequence[View] = ()
+
+    def __post_init__(self) -> None:
+        freeze(
+            self,
+            horizon=checked_count(self.horizon, "The horizon"),
+            count=None
+            if self.count is None
+            else checked_count(self.count, "The number of scenarios"),
+            shocks=tuple(self.shocks),
+            views=tuple(self.views),
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        """The scenarios are the data themselves."""
+        return self == ScenarioModel(seed=self.seed, compound=self.compound)
+
+    def build(self, returns: ScenarioSource, progress: Progress = no_progress) -> Scenarios:
+        """The scenarios for these returns."""
+        observed = as_scenarios(returns)
+        if self.is_plain:
+            return observed
+        scenarios = simulate(
+            observed if self.moments is None else _completed(self.moments, observed),
+            self.model,
+            self.count,
+            self.horizon,
+            self.seed,
+            sobol=self.sobol,
+            degrees_of_freedom=self.degrees_of_freedom,
+            half_life=self.half_life,
+            block=self.block,
+            compound=self.compound,
+            progress=progress,
+        )
+        return apply_views(add_shocks(scenarios, tuple(self.shocks)), self.views)
+
+    def over(self, horizon: int) -> "ScenarioModel":
+        """The model at another horizon. Views keep their meaning per year."""
+        ratio = horizon / self.horizon
+
+        def rescaled(view: View) -> View:
+            if isinstance(view, Outperforms):
+                return replace(view, by=view.by * ratio)
+            assert isinstance(view, MeanView | VolatilityView)
+            return replace(
+                view, value=view.value * ratio ** (1 if isinstance(view, MeanView) else 0.5)
+            )
+
+        return replace(self, horizon=horizon, views=tuple(map(rescaled, self.views)))
+
+
+def _completed(moments: Moments, observed: Scenarios) -> Moments:
+    stated = observed.assets.isin(moments.assets)
+    varying = np.ptp(observed.returns.to_numpy(), axis=0) > 0
+    if (varying & ~stated).any():
+        names = list_names(list(observed.assets[varying & ~stated]))
+        raise ProblemError(f"The means and covariances leave out {names}. Add them.")
+    mean = pd.Series(moments.mean, moments.assets).reindex(observed.assets)
+    matrix = pd.DataFrame(moments.covariance, moments.assets, moments.assets)
+    matrix = matrix.reindex(index=observed.assets, columns=observed.assets, fill_value=0.0)
+    return Moments(mean.fillna(observed.expected_returns), matrix)

@@ -1,0 +1,84 @@
+"""Scenarios that someone thought of, not ones that happened."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import asset_positions
+from cvar_core.checks import checked_number
+from cvar_core.errors import ProblemError
+from cvar_core.frozen import freeze, frozen_numbers
+from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
+from cvar_core.text import percent
+
+
+def conditional_returns(scenarios: ScenarioSource, moves: Mapping[Any, float]) -> pd.Series:
+    """Every asset's return when some make the given `moves`.
+
+    The others take their conditional expectation under the scenarios' means and covariance.
+    That is linear in the moves, so it is a guide for shocks far beyond the data, and no more.
+
+    `moves` and the result are by asset, as simple decimal returns over one scenario.
+
+    Raises:
+        ProblemError: A move names no asset in the data.
+    """
+    scenarios, given = as_scenarios(scenarios), _checked_moves(moves)
+    shocked = asset_positions(list(given), scenarios.assets, "shock")
+    values, covariance = np.array(list(given.values())), scenarios.covariance
+    among = np.linalg.pinv(covariance[np.ix_(shocked, shocked)], rtol=1e-10, hermitian=True)
+    returns = scenarios.means + covariance[:, shocked] @ among @ (values - scenarios.means[shocked])
+    returns[shocked] = values
+    return pd.Series(returns, scenarios.assets, name="return")
+
+
+def _checked_moves(moves: Mapping[Any, float]) -> Mapping[Hashable, float]:
+    given = frozen_numbers(moves, "moves in a shock")
+    if not isinstance(given, Mapping) or not given:
+        raise ProblemError("A shock needs a move for at least one asset, by name.")
+    return given
+
+
+@dataclass(frozen=True)
+class Shock:
+    """A scenario in which some assets make `moves` and the others follow.
+
+    `moves` are simple decimal returns by asset name, and `probability` is per scenario.
+    """
+
+    name: str
+    moves: Mapping[Any, float]
+    probability: float
+
+    def __post_init__(self) -> None:
+        probability = checked_number(self.probability, "A shock's probability", 0)
+        freeze(self, moves=_checked_moves(self.moves), probability=probability)
+
+
+def add_shocks(scenarios: ScenarioSource, shocks: "list[Shock] | tuple[Shock, ...]") -> Scenarios:
+    """The scenarios with one more for each shock. The old ones share the probability left.
+
+    Raises:
+        ProblemError: A shock names no asset in the data, or the probabilities leave nothing.
+    """
+    scenarios = as_scenarios(scenarios)
+    if not shocks:
+        return scenarios
+    shares = np.array([shock.probability for shock in shocks])
+    left = 1 - shares.sum()
+    if left <= 0:
+        raise ProblemError(
+            f"The shocks have {percent(shares.sum())} of the probability. Leave some for the "
+            "other scenarios."
+        )
+    rows = [conditional_returns(scenarios, shock.moves) for shock in shocks]
+    added = pd.DataFrame(rows, index=[shock.name for shock in shocks])
+    old = scenarios.probability_of(np.arange(len(scenarios)))
+    return Scenarios(
+        pd.concat([scenarios.returns, added]),
+        np.concatenate([old * left, shares]),
+        scenarios.means * left + shares @ added.to_numpy(),
+    ).noting(*scenarios.notes)

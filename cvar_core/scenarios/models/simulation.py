@@ -1,0 +1,262 @@
+"""Scenarios from a model of the future."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import Floats
+from cvar_core.checks import checked_count, checked_number
+from cvar_core.data.reading import Reading
+from cvar_core.errors import DataError, ProblemError
+from cvar_core.progress import Progress, no_progress
+from cvar_core.scenarios.models import distributions, resampling
+from cvar_core.scenarios.models.paths import Request
+from cvar_core.scenarios.models.student import fitted_degrees
+from cvar_core.scenarios.moments import Moments, square_root
+from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
+from cvar_core.text import counted, list_names, number
+
+Kind = Literal[
+    "historical", "age_weighted", "bootstrap", "block_bootstrap", "normal", "gbm",
+    "student_t", "filtered",
+]  # fmt: skip
+HISTORIES = ("historical", "age_weighted")
+DISTRIBUTIONS = ("normal", "gbm", "student_t")
+DEFAULT_COUNT = 10_000
+# The half-life of RiskMetrics' daily decay of 0.94.
+FILTER_HALF_LIFE = 11.2
+DEFAULT_BLOCK = 10
+
+
+@dataclass(frozen=True)
+class Size:
+    """The most numbers that may be kept, and the most that may be drawn on the way."""
+
+    cells: int
+    draws: int
+
+    def check(self, model: str, count: int, assets: int, horizon: int) -> None:
+        if count * assets > self.cells:
+            raise ProblemError(
+                f"{count:,} scenarios of {counted(assets, 'asset')} are over the limit of "
+                f"{self.cells:,} numbers. Ask for at most {self.cells // assets:,} scenarios."
+            )
+        if model != "gbm" and count * assets * horizon > self.draws:
+            raise ProblemError(
+                f"{count:,} paths of {horizon:,} periods and {counted(assets, 'asset')} are over "
+                f"the limit of {self.draws:,} draws. Ask for at most "
+                f"{self.draws // (assets * horizon):,} scenarios, or a shorter horizon."
+            )
+
+
+LARGEST = Size(cells=250_000_000, draws=5_000_000_000)
+_LONGEST_HORIZON = 10_000
+
+
+def simulate(
+    source: "ScenarioSource | Moments",
+    model: str = "normal",
+    count: int | None = None,
+    horizon: int = 1,
+    seed: int = 0,
+    *,
+    sobol: bool = False,
+    degrees_of_freedom: float | None = None,
+    half_life: float | None = None,
+    block: int | None = None,
+    compound: bool | None = None,
+    progress: Progress = no_progress,
+) -> Scenarios:
+    """Scenarios over `horizon` periods, with the model's own means as their expected returns.
+
+    Args:
+        source: Returns, oldest first; or `Moments` for "normal", "gbm" and "student_t".
+        model: One of those, or "historical", "age_weighted", "bootstrap", "block_bootstrap" or
+            "filtered".
+        count: How many to draw, 10,000 by default. The two histories keep their latest `count`
+            rows, and "filtered" over one period uses each row once unless a count is given.
+        sobol: Scrambled Sobol points in place of pseudo-random ones, for the three distributions.
+        degrees_of_freedom: For "student_t"; fitted by default.
+        half_life: In periods. For "age_weighted", a quarter of the rows by default; for the
+            volatility in "filtered", 11.2.
+        block: The length of a run of rows in "block_bootstrap"; 10 by default.
+        compound: False adds the periods up, as for profit and loss. A `Reading` knows which.
+
+    Returns:
+        Simple decimal returns over the whole horizon, scenarios by assets.
+
+    Raises:
+        ProblemError: The model cannot take an option, or the draws would be too many.
+        DataError: The rows are out of order, or too few for the horizon.
+    """
+    given = {
+        "sobol": sobol or None,
+        "degrees_of_freedom": degrees_of_freedom,
+        "half_life": half_life,
+        "block": block,
+    }
+    _check_options(model, [name for name, value in given.items() if value is not None])
+    base = source if isinstance(source, Moments) else as_scenarios(source)
+    horizon = checked_count(horizon, "The horizon")
+    if horizon > _LONGEST_HORIZON:
+        raise ProblemError(
+            f"The horizon is over the limit of {_LONGEST_HORIZON:,} periods. Shorten it."
+        )
+    if count is not None:
+        count = checked_count(count, "The number of scenarios")
+    if half_life is not None:
+        half_life = checked_number(half_life, "The half-life", 0.1)
+    request = Request(
+        count or DEFAULT_COUNT,
+        horizon,
+        not (isinstance(source, Reading) and source.in_money) if compound is None else compound,
+        np.random.default_rng(checked_count(seed, "The seed", 0)),
+        progress,
+    )
+    if model not in HISTORIES:
+        LARGEST.check(model, request.count, len(base.assets), horizon)
+    if model in DISTRIBUTIONS:
+        return _from_distribution(base, model, request, sobol, degrees_of_freedom)
+    if isinstance(base, Moments):
+        raise ProblemError(
+            f"The model '{model}' needs returns. For Moments use {list_names(DISTRIBUTIONS)}."
+        )
+    if model in HISTORIES:
+        return _from_history(base, request, count, model == "age_weighted", half_life)
+    returns = np.ascontiguousarray(base.returns.to_numpy(dtype=float))
+    labels, notes = None, []
+    if model == "bootstrap":
+        values, means = resampling.bootstrap(request, returns, base.probabilities)
+    elif model == "block_bootstrap":
+        _check_is_path(base, "Blocks")
+        block = checked_count(DEFAULT_BLOCK if block is None else block, "The block length")
+        values, means = resampling.block_bootstrap(request, returns, block)
+        notes += ["Over one period, blocks make no difference."] * (horizon == 1)
+    else:
+        _check_is_path(base, "Filtered scenarios")
+        draws = count is not None or horizon > 1
+        decay = 0.5 ** (1 / (half_life or FILTER_HALF_LIFE))
+        values, means = resampling.filtered(request, returns, decay, draws)
+        labels = None if draws else base.labels
+    return _named(values, base.assets, means, notes, labels)
+
+
+def _check_options(model: str, options: list[str]) -> None:
+    if model not in get_args(Kind):
+        names = list_names(list(map(repr, get_args(Kind))), 10)
+        raise ProblemError(f"There is no model {model!r}. Use one of {names}.")
+    for option in options:
+        if model not in OPTION_MODELS[option]:
+            raise ProblemError(
+                f"The model '{model}' cannot take {option}, which is for "
+                f"{list_names(OPTION_MODELS[option])}. Leave it out."
+            )
+
+
+OPTION_MODELS = {
+    "sobol": DISTRIBUTIONS,
+    "degrees_of_freedom": ("student_t",),
+    "half_life": ("age_weighted", "filtered"),
+    "block": ("block_bootstrap",),
+}
+
+
+def _check_is_path(base: Scenarios, what: str) -> None:
+    if base.probabilities is not None:
+        raise ProblemError(
+            f"{what} need rows that follow each other in time, and these have probabilities of "
+            "their own. Use the plain bootstrap or a distribution."
+        )
+    _check_order(base)
+
+
+def _check_order(base: Scenarios) -> None:
+    if isinstance(base.labels, pd.DatetimeIndex) and not base.labels.is_monotonic_increasing:
+        raise DataError("The dates must run from oldest to newest. Sort them with sort_index().")
+
+
+def _named(
+    values: Floats,
+    assets: pd.Index,
+    means: Floats,
+    notes: Sequence[str],
+    labels: pd.Index | None = None,
+) -> Scenarios:
+    frame = pd.DataFrame(values, labels, assets, copy=False)
+    return Scenarios(frame, expected_returns=means).noting(*notes)
+
+
+def _from_history(
+    base: Scenarios, request: Request, count: int | None, by_age: bool, half_life: float | None
+) -> Scenarios:
+    frame, probabilities, horizon, notes = base.returns, base.probabilities, request.horizon, []
+    if horizon > 1:
+        _check_is_path(base, "Runs of several periods")
+        if len(frame) <= horizon:
+            raise DataError(
+                f"A horizon of {horizon:,} periods needs more than the {len(frame):,} in the "
+                "data. Shorten it, or use a model that draws."
+            )
+        notes.append(
+            f"The {horizon:,}-period windows overlap, so together they hold only as much as "
+            f"about {len(frame) // horizon:,} separate ones."
+        )
+        totals = request.windows(frame.to_numpy(dtype=float), horizon)
+        frame = pd.DataFrame(totals, frame.index[horizon - 1 :], frame.columns)
+    if count is not None:
+        _check_order(base)
+        frame = frame.iloc[-count:]
+        probabilities = None if probabilities is None else probabilities[-count:]
+    if by_age:
+        _check_order(base)
+        half_life = half_life or len(frame) / 4
+        ageing = 0.5 ** (np.arange(len(frame))[::-1] / half_life)
+        probabilities = ageing if probabilities is None else ageing * probabilities
+        notes.append(f"A scenario counts half as much for each {number(half_life)} periods of age.")
+    if probabilities is not None:
+        probabilities = probabilities / (probabilities.sum() or 1)
+    return Scenarios(frame, probabilities).noting(*notes)
+
+
+def _from_distribution(
+    base: Scenarios | Moments, model: str, request: Request, sobol: bool, degrees: float | None
+) -> Scenarios:
+    notes = []
+    if sobol and request.count & (request.count - 1):
+        notes.append("Sobol points are at their most even when their number is a power of two.")
+    if model == "gbm":
+        drift, covariance = _brownian_moments(base, request)
+        values = distributions.brownian(request, drift, covariance, sobol)
+        return _named(values, base.assets, np.expm1(drift * request.horizon), notes)
+    root = square_root(base.covariance)
+    if degrees is not None:
+        if checked_number(degrees, "The degrees of freedom") <= 2:
+            raise ProblemError("The degrees of freedom must be above 2, or there is no variance.")
+    elif model == "student_t":
+        if isinstance(base, Moments):
+            raise ProblemError(
+                "Means and covariances say nothing of tails. Give the degrees of freedom."
+            )
+        degrees = fitted_degrees(base, root)
+        notes.append(f"Fitted {number(degrees, 3)} degrees of freedom. Fewer mean fatter tails.")
+    mean = base.mean if isinstance(base, Moments) else base.means
+    values = distributions.elliptical(request, mean, root, sobol, degrees)
+    if request.compounds and (ruined := int((values.min(axis=1) <= -1).sum())):
+        notes.append(f"In {counted(ruined, 'scenario')} this model has an asset lose 100% or more.")
+    return _named(values, base.assets, request.expected(mean), notes)
+
+
+def _brownian_moments(base: Scenarios | Moments, request: Request) -> tuple[Floats, Floats]:
+    if isinstance(base, Moments):
+        return base.mean, base.covariance
+    returns = base.returns.to_numpy(dtype=float)
+    if not request.compounds or returns.min() <= -1:
+        raise ProblemError(
+            "Geometric Brownian motion is for returns above -100%, and not for profit and loss. "
+            "Use the normal model."
+        )
+    logs = Scenarios(np.log1p(returns), base.probabilities)
+    return logs.means + logs.covariance.diagonal() / 2, logs.covariance

@@ -1,0 +1,194 @@
+"""Scenarios in an npy or Parquet file, read a block at a time."""
+
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cvar_core.arrays import Floats, Indices
+from cvar_core.data.npy import npy_header
+from cvar_core.errors import DataError
+from cvar_core.progress import Progress, no_progress
+from cvar_core.scenarios.stores.store import MemoryStore, Store, slices
+
+_READ_CELLS = 1 << 21
+
+
+class NpyFile:
+    """Read with plain reads, since a memory map would count against the process's memory."""
+
+    names = None
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        with path.open("rb") as stream:
+            shape, self._by_column, self._dtype = npy_header(stream)
+            self._offset = stream.tell()
+        if len(shape) != 2 or self._dtype.kind not in "fiu":
+            raise DataError(
+                f"{path.name} holds {self._dtype} of shape {shape}. Save plain numbers with a row "
+                "per scenario and a column per asset."
+            )
+        self.shape = (shape[0], shape[1])
+        if path.stat().st_size < self._offset + shape[0] * shape[1] * self._dtype.itemsize:
+            raise DataError(f"{path.name} is cut short. Save it again.")
+
+    def blocks(self, wanted: Indices | None = None) -> Iterator[tuple[Indices, Any]]:
+        """Row numbers and their values: all rows, or at least the `wanted`, which are in order."""
+        count, width = self.shape
+        with self.path.open("rb", buffering=0) as stream:
+
+            def fill(target: Any, cell: int) -> None:
+                stream.seek(self._offset + cell * self._dtype.itemsize)
+                if stream.readinto(target) != target.nbytes:
+                    raise DataError(f"{self.path.name} changed while it was read. Open it again.")
+
+            if (
+                wanted is not None
+                and not self._by_column
+                and wanted.size * (width + 500) < count * width
+            ):
+                for block in slices(wanted.size, width, _READ_CELLS):
+                    values = np.empty((wanted[block].size, width), self._dtype)
+                    for target, row in zip(values, wanted[block].tolist(), strict=True):
+                        fill(target, row * width)
+                    yield wanted[block], values
+                return
+            buffer = np.empty(max(_READ_CELLS, width), self._dtype)
+            for block in slices(count, width, _READ_CELLS):
+                rows = np.arange(block.start, block.stop)
+                cells = buffer[: rows.size * width]
+                if self._by_column:
+                    for column, target in enumerate(cells.reshape(width, -1)):
+                        fill(target, column * count + block.start)
+                else:
+                    fill(cells, block.start * width)
+                yield rows, cells.reshape(rows.size, width, order="F" if self._by_column else "C")
+
+
+class ParquetFile:
+    """Every column of numbers is an asset. Dates and the index of pandas are passed over."""
+
+    def __init__(self, path: Path) -> None:
+        import pyarrow as pa
+        import pyarrow.parquet
+
+        self.path = path
+        with pyarrow.parquet.ParquetFile(path) as file:
+            schema, count = file.schema_arrow, file.metadata.num_rows
+        index = (schema.pandas_metadata or {}).get("index_columns", [])
+        self.names = [
+            each.name
+            for each in schema
+            if (pa.types.is_floating(each.type) or pa.types.is_integer(each.type))
+            and each.name not in index
+        ]
+        self.shape = (count, len(self.names))
+
+    def blocks(self, wanted: Indices | None = None) -> Iterator[tuple[Indices, Any]]:
+        import pyarrow.parquet
+
+        start, step = 0, max(4 * _READ_CELLS // self.shape[1], 1)
+        try:
+            with pyarrow.parquet.ParquetFile(
+                self.path, pre_buffer=False, buffer_size=1 << 16
+            ) as file:
+                for batch in file.iter_batches(step, columns=self.names):
+                    columns = [column.to_numpy(zero_copy_only=False) for column in batch.columns]
+                    yield np.arange(start, start + len(batch)), np.array(columns).T
+                    start += len(batch)
+        except (OSError, ValueError) as error:
+            raise DataError(f"{self.path.name} is damaged. Save it again.") from error
+
+
+def open_matrix(path: Path) -> NpyFile | ParquetFile:
+    try:
+        with path.open("rb") as stream:
+            magic = stream.read(6)
+        if magic.startswith((b"\x93NUMPY", b"PAR1")):
+            return ParquetFile(path) if magic.startswith(b"PAR1") else NpyFile(path)
+    except OSError as error:
+        raise DataError(
+            f"{path.name} cannot be opened: {error.strerror or 'it is damaged'}. Check the file."
+        ) from None
+    except ValueError:
+        raise DataError(f"{path.name} is damaged. Save it again.") from None
+    raise DataError(
+        f"{path.name} is neither npy nor Parquet, the formats that are read in blocks. Convert it."
+    )
+
+
+class DiskStore(Store):
+    """Keeps the last subset, which is the scenarios near the tail, and the last losses.
+
+    Attributes:
+        passes: How many times the file's worth of rows has been read.
+    """
+
+    def __init__(self, file: NpyFile | ParquetFile, progress: Progress = no_progress) -> None:
+        self._file, self.progress, self._lock = file, progress, threading.RLock()
+        self.shape, self.names, self.passes = file.shape, file.names, 0.0
+        self._kept: Indices = np.empty(0, dtype=np.intp)
+        self._kept_rows = np.empty((0, file.shape[1]))
+        self._last: tuple[Floats, Floats] | None = None
+        self._sample: Floats | None = None
+
+    def blocks(self, wanted: Indices | None = None) -> Iterator[tuple[Indices, Floats]]:
+        for rows, values in self._file.blocks(wanted):
+            self.passes += rows.size / self.shape[0]
+            self.progress((rows[-1] + 1) / self.shape[0])
+            yield rows, np.asarray(values, dtype=float)
+
+    def _fetched(self, scenarios: Indices) -> Iterator[tuple[Indices, Floats]]:
+        """Places in `scenarios` and their rows, from memory where they are kept."""
+        with self._lock:
+            kept, kept_rows = self._kept, self._kept_rows
+        is_kept = np.isin(scenarios, kept)
+        places = np.flatnonzero(is_kept)
+        for block in slices(places.size, self.shape[1]):
+            yield places[block], kept_rows[np.searchsorted(kept, scenarios[places[block]])]
+        places = np.flatnonzero(~is_kept)
+        places = places[np.argsort(scenarios[places])]
+        wanted = scenarios[places]
+        for rows, values in self.blocks(np.unique(wanted)) if wanted.size else ():
+            part = slice(*np.searchsorted(wanted, [rows[0], rows[-1] + 1]))
+            yield places[part], values[np.searchsorted(rows, wanted[part])]
+
+    def losses(self, weights: Floats) -> Floats:
+        last = self._last
+        if last is None or not np.array_equal(last[0], weights):
+            losses = np.concatenate([values @ -weights for _, values in self.blocks()])
+            last = self._last = (weights.copy(), losses)
+        return last[1].copy()
+
+    def rows(self, scenarios: Indices) -> Floats:
+        found = np.empty((scenarios.size, self.shape[1]))
+        for places, values in self._fetched(scenarios):
+            found[places] = values
+        return found
+
+    def weighted_sum(self, scenarios: Indices, weights: Floats) -> Floats:
+        parts = (weights[places] @ values for places, values in self._fetched(scenarios))
+        return sum(parts, np.zeros(self.shape[1]))
+
+    def mean(self, probabilities: Floats | None) -> Floats:
+        shares = (
+            np.full(self.shape[0], 1 / self.shape[0]) if probabilities is None else probabilities
+        )
+        total, sample, sampled = np.zeros(self.shape[1]), [], self.sampled_rows()
+        for rows, values in self.blocks():
+            total += shares[rows] @ values
+            sample.append(values[np.isin(rows, sampled)])
+        self._sample = np.concatenate(sample)
+        return total
+
+    def sample(self) -> Floats:
+        return super().sample() if self._sample is None else self._sample
+
+    def subset(self, scenarios: Indices) -> Store:
+        rows = self.rows(scenarios)
+        with self._lock:
+            self._kept, self._kept_rows = scenarios, rows
+        return MemoryStore(rows)

@@ -1,0 +1,1 @@
+"""Hofmann's cutting planes."""

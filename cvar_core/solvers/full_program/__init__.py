@@ -1,0 +1,1 @@
+"""The whole linear program, in cvxpy."""

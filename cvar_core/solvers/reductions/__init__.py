@@ -1,0 +1,1 @@
+"""Forms that a method cannot take, rewritten as forms that it can."""

@@ -1,0 +1,55 @@
+"""Equal contributions to CVaR: the positive weights that minimise CVaR(x) - c mean(log x).
+
+There each asset's weight times its mean loss over the tail is c / n, so the CVaR is c. If c is the
+least CVaR of a long portfolio, the weights add up to at most one, and may as well be bounded.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvar_core.arrays import Floats
+from cvar_core.problem.form import LinearForm, Solver, TailTerm
+from cvar_core.risk.tail import Tail, tail_of
+from cvar_core.scenarios.scenario_set import Scenarios
+
+
+@dataclass(frozen=True)
+class Parity:
+    """`weights` sum to one. Scenarios tie at the VaR, and `tail` splits them as the dual does."""
+
+    weights: Floats
+    tail: Tail
+    gap: float
+    iterations: int
+
+
+def solve_parity(solver: Solver, scenarios: Scenarios, beta: float, least_cvar: float) -> Parity:
+    """`least_cvar` is that of a long, fully invested portfolio, and must be above zero."""
+    store, count, nothing = scenarios.store, len(scenarios.assets), np.zeros(0)
+    form = LinearForm(
+        scenarios,
+        cost=np.zeros(count),
+        lower=np.zeros(count),
+        upper=np.full(count, 2.0),
+        matrix=np.zeros((0, count)),
+        row_lower=nothing,
+        row_upper=nothing,
+        tails=(TailTerm(beta),),
+        log_weight=least_cvar / count,
+    )
+    entries = scenarios.typical_entries
+    guess = 1 / np.where(entries > 0, entries, scenarios.typical_entry)
+    solution = solver(form, guess * least_cvar / form.objective_at(guess))
+    assert solution.split is not None
+    weights, (kept, shares) = solution.values / solution.values.sum(), solution.split
+    shares = np.clip(shares / shares.sum(), 0, scenarios.probability_of(kept) / (1 - beta))
+    kept, shares = kept[shares > 0], shares[shares > 0] / shares.sum()
+    exact = tail_of(store.losses(weights), scenarios.probabilities, beta)
+    parts = -weights * store.weighted_sum(kept, shares) / exact.cvar
+    # Any valid shares give a bound on the objective, and this is the distance to it.
+    gap = float(-np.log(count * parts).mean()) if parts.min() > 0 else math.inf
+    return Parity(
+        weights, replace(exact, scenarios=kept, shares=shares), abs(gap), solution.iterations
+    )

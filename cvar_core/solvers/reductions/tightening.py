@@ -1,0 +1,48 @@
+"""Rows with a single entry, such as a cap on each trade, as the bounds that they are."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cvar_core.arrays import Floats, Mask
+from cvar_core.errors import InfeasibleError
+from cvar_core.problem.form import LinearForm, Solution, Solver
+
+# With fewer rows than this there is nothing to gain.
+_MANY_ROWS = 16
+# Bounds that cross by no more than this share of themselves are equal.
+_ROUNDING = 1e-13
+
+
+def single_rows(form: LinearForm) -> Mask:
+    is_single = np.zeros(form.row_lower.size, dtype=bool)
+    if is_single.size >= _MANY_ROWS:
+        is_single = np.count_nonzero(form.matrix, axis=1) == 1
+        is_single[form.rows_with_terms] = False
+    return is_single
+
+
+def solve_tightened(solver: Solver, form: LinearForm, start: Floats | None) -> Solution:
+    """Solve without the `single_rows`, and give each the price of the bound that it became."""
+    is_single = single_rows(form)
+    rows, kept = np.flatnonzero(is_single), np.flatnonzero(~is_single)
+    columns = np.abs(form.matrix[rows]).argmax(axis=1)
+    entries = form.matrix[rows, columns]
+    floors, caps = np.sort([form.row_lower[rows] / entries, form.row_upper[rows] / entries], axis=0)
+    lower, upper = form.lower.copy(), form.upper.copy()
+    np.maximum.at(lower, columns, floors)
+    np.minimum.at(upper, columns, caps)
+    if (lower > upper + _ROUNDING * np.abs(upper)).any():
+        raise InfeasibleError
+    tight = replace(form.with_rows_of(kept), lower=np.minimum(lower, upper), upper=upper)
+    solution = solver(tight, start)
+
+    row_prices, bound_prices = np.zeros(is_single.size), solution.bound_prices.copy()
+    row_prices[kept] = solution.row_prices
+    prices = bound_prices[columns]
+    is_owner = np.where(prices > 0, floors == lower[columns], caps == upper[columns])
+    _, first = np.unique(columns[is_owner], return_index=True)
+    owners = np.flatnonzero(is_owner)[first]
+    row_prices[rows[owners]] = prices[owners] / entries[owners]
+    bound_prices[columns[owners]] = 0
+    return replace(solution, row_prices=row_prices, bound_prices=bound_prices)

@@ -1,0 +1,1 @@
+"""Problems that are not convex: the least VaR, and a count of assets."""

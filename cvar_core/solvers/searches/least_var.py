@@ -1,0 +1,152 @@
+"""The least VaR: choose which scenarios to give up on, and make the worst of the rest least.
+
+    minimise a  subject to  L_k(x) <= a  outside a set of scenarios of probability 1 - beta at most
+
+A fast descent from the least-CVaR portfolio, after Larsen, Mausser and Uryasev (2002), finds a
+good choice. A mixed-integer program then improves it or proves it, until time runs out.
+"""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from cvar_core.arrays import Floats, Indices
+from cvar_core.errors import CVaRError, ProblemError, UnboundedError
+from cvar_core.problem.form import Benchmark, LinearForm, Solution, Solver, TailTerm
+from cvar_core.risk.tail import tail_of, worst_first
+from cvar_core.solvers.searches.var_program import least_losses, search
+
+# Beyond this many numbers the mixed-integer program gets nowhere, and only the descent runs.
+_MOST_CELLS = 2_000_000
+# Each descent gives up this share of the tail at a time. The bold one is quick, and goes first.
+_PACES = (0.5, 0.25, 0.1)
+# Each solve under a count of assets gets this share of the time.
+_SHARE_PER_SELECTION = 0.1
+# With no time left, HiGHS still gets enough to give a bound.
+_LEAST_SECONDS = 0.01
+# Polishing ends after this many rounds, or once a round gains less than this share.
+_MOST_POLISHES, _NO_GAIN = 20, 1e-12
+# A thinner tail than this would overflow the weights of its scenarios.
+_THINNEST_TAIL = 1e-9
+# A scenario that is given up gains this many times the range of the losses, and so leaves the tail.
+_RELIEF = 100
+
+
+def solve_least_var(
+    solver: Solver, seconds: float, form: LinearForm, start: Floats | None = None
+) -> Solution:
+    """`form` is the least-CVaR problem under the same limits."""
+    deadline = time.monotonic() + seconds
+    if form.selection:
+        form = replace(
+            form, selection=replace(form.selection, seconds=seconds * _SHARE_PER_SELECTION)
+        )
+    descent = _Descent(solver, form, solver(form, start).values)
+    boxed = _boxed(solver, form)
+    for pace in _PACES:
+        descent.descend(pace, deadline - seconds / 2)
+        if time.monotonic() > deadline - seconds / 2:
+            break
+    bound = descent.var_of(least_losses(boxed))
+    steps = descent.solves
+    if len(form.scenarios) * form.asset_count <= _MOST_CELLS:
+        left = max(deadline - time.monotonic(), _LEAST_SECONDS)
+        found = search(boxed, descent.beta, descent.best, left)
+        bound, steps = max(bound, found.bound), steps + found.nodes
+        if found.values is not None:
+            descent.polish(found.values, deadline)
+    value = descent.value
+    return Solution(
+        descent.best,
+        min(bound, value),
+        np.full(form.row_lower.size, np.nan),
+        np.full(form.cost.size, np.nan),
+        steps,
+        is_finished=False,
+    )
+
+
+def _boxed(solver: Solver, form: LinearForm) -> LinearForm:
+    """The form with each open side of a weight closed where the other limits close it."""
+    ends = {1.0: form.lower.copy(), -1.0: form.upper.copy()}
+    for sign, side in ends.items():
+        for asset in np.flatnonzero(np.isinf(side[: form.asset_count])).tolist():
+            cost = sign * (np.arange(form.cost.size) == asset)
+            try:
+                reach = solver(replace(form.minimising(cost), selection=None), None)
+            except UnboundedError:
+                raise ProblemError(
+                    "The least VaR can only be searched for within bounds, and the weight of "
+                    f"{form.scenarios.assets[asset]} has none. Put bounds on the weights."
+                ) from None
+            side[asset] = reach.values[asset]
+    return replace(form, lower=ends[1.0], upper=ends[-1.0])
+
+
+class _Descent:
+    """Keeps the feasible values with the least VaR seen so far."""
+
+    def __init__(self, solver: Solver, form: LinearForm, least_cvar: Floats) -> None:
+        self._solver, self._form, self._origin = solver, form, least_cvar
+        self._scenarios = form.scenarios
+        self.beta = next(term.beta for term in form.tails if term.row is None)
+        self.best, self.value, self.solves = least_cvar, self._value(least_cvar), 1
+
+    def var_of(self, losses: Floats) -> float:
+        return tail_of(losses, self._scenarios.probabilities, self.beta).var
+
+    def descend(self, pace: float, deadline: float) -> None:
+        """Give up on a share `pace` of the tail at a time, minimising the CVaR of what is left."""
+        values, given_up = self._origin, 0
+        while time.monotonic() < deadline:
+            order, place = self._ranked(values)
+            if given_up >= place:
+                break
+            given_up += max(int(pace * (place - given_up)), 1)
+            left = 1 - self.beta - self._scenarios.probability_of(order[:given_up]).sum()
+            values = self._solve_without(order[:given_up], values, left)
+        self.polish(values, deadline)
+
+    def polish(self, values: Floats, deadline: float) -> None:
+        """Give up on the whole tail, and minimise the worst loss outside it."""
+        for _ in range(_MOST_POLISHES):
+            order, place = self._ranked(values)
+            before, values = self._value(values), self._solve_without(order[:place], values, 0.0)
+            if (
+                self._value(values) >= before - _NO_GAIN * abs(before)
+                or time.monotonic() > deadline
+            ):
+                return
+
+    def _losses(self, values: Floats) -> Floats:
+        return self._scenarios.store.losses(values[: self._form.asset_count])
+
+    def _value(self, values: Floats) -> float:
+        return self.var_of(self._losses(values)) + self._form.cost_at(values)
+
+    def _ranked(self, values: Floats) -> tuple[Indices, int]:
+        return worst_first(self._losses(values), self._scenarios.probabilities, self.beta)
+
+    def _solve_without(self, given_up: Indices, values: Floats, mass: float) -> Floats:
+        form, probabilities = self._form, self._scenarios.probabilities
+        # A tail thinner than any scenario makes the CVaR the worst loss.
+        thinnest = (
+            1 / len(form.scenarios)
+            if probabilities is None
+            else probabilities[probabilities > 0].min()
+        )
+        relief = np.zeros(len(form.scenarios))
+        relief[given_up] = -_RELIEF * np.ptp(self._losses(values))
+        beta = 1 - max(mass, thinnest, _THINNEST_TAIL)
+        rest = TailTerm(beta, benchmark=Benchmark(relief, form.cost.size))
+        caps = (term for term in form.tails if term.row is not None)
+        self.solves += 1
+        try:
+            changed = replace(form.with_variable(1.0, 1.0), tails=(rest, *caps))
+            values = self._solver(changed, values).values[:-1]
+        except CVaRError:
+            return values
+        if (value := self._value(values)) < self.value:
+            self.best, self.value = values, value
+        return values

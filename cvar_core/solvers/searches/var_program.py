@@ -1,0 +1,183 @@
+"""The least VaR as a mixed-integer program in HiGHS.
+
+minimise a  subject to  L_k <= a + M_k b_k,  sum_k p_k b_k <= 1 - beta,  b binary
+"""
+
+from dataclasses import dataclass
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from cvar_core.arrays import Floats
+from cvar_core.problem.form import LinearForm, position_size
+from cvar_core.risk.tail import tail_of
+from cvar_core.solvers.highs import run_long
+from cvar_core.solvers.reductions.explicit import with_sizes, written_out
+
+# Comparing each scenario with every other gives tighter M_k, at this much work at most.
+_MOST_PAIRWISE_CELLS = 8_000_000
+# Rows are fetched this many at a time, to bound the memory.
+_BLOCK_ROWS = 20_000
+# 1 - 0.9 is just under 0.1, yet ten of a hundred scenarios may be given up.
+_MASS_ROUNDING = 1e-13
+# HiGHS's defaults would stop well short of the gap that counts as proven.
+_TOLERANCES = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-11, "mip_feasibility_tolerance": 1e-9}
+
+
+@dataclass(frozen=True)
+class Found:
+    """`values` are feasible only to the search's tolerance."""
+
+    values: Floats | None
+    bound: float
+    nodes: int
+
+
+def _greatest(form: LinearForm, rows: Floats) -> Floats:
+    """The most that each row times the weights can be, given their bounds and budget."""
+    assets = form.asset_count
+    lower, room = form.lower[:assets], (form.upper - form.lower)[:assets]
+    is_budget = (form.row_lower == form.row_upper) & (form.matrix[:, :assets] == 1).all(axis=1)
+    is_budget &= ~form.matrix[:, assets:].any(axis=1)
+    if not is_budget.any():
+        return rows @ lower + np.maximum(rows, 0) @ room
+    order = np.argsort(-rows, axis=1)
+    spare = form.row_upper[is_budget][0] - lower.sum()
+    taken = np.clip(spare - (np.cumsum(room[order], axis=1) - room[order]), 0, room[order])
+    most: Floats = rows @ lower + (np.take_along_axis(rows, order, axis=1) * taken).sum(axis=1)
+    return most
+
+
+def least_losses(form: LinearForm) -> Floats:
+    """Each scenario's loss under the weights that suit it best."""
+    count = len(form.scenarios)
+    blocks = np.array_split(np.arange(count), count // _BLOCK_ROWS + 1)
+    return -np.concatenate([_greatest(form, form.scenarios.store.rows(each)) for each in blocks])
+
+
+def _overshoots(form: LinearForm, returns: Floats, beta: float, floor: float) -> Floats:
+    """M_k: the most by which scenario k's loss can exceed the VaR."""
+    most = _greatest(form, -returns) - floor
+    if len(returns) * returns.size <= _MOST_PAIRWISE_CELLS:
+        # Each loss is at least L_k less its greatest difference from L_k, and so is their VaR.
+        for k, row in enumerate(returns):
+            below = -_greatest(form, returns - row)
+            most[k] = min(most[k], -tail_of(below, form.scenarios.probabilities, beta).var)
+    return most
+
+
+class _Model:
+    """A HiGHS model that grows by blocks, with a starting value for each variable."""
+
+    def __init__(self) -> None:
+        self.highs = highspy.Highs()
+        self.highs.setOptionValue("output_flag", False)
+        self.start = np.empty(0)
+
+    def variables(
+        self, start: Floats, lower: Floats | float, upper: Floats | float, binary: bool = False
+    ) -> int:
+        """Returns the first one's column."""
+        first, zero = self.start.size, np.zeros(start.size)
+        self.highs.addVars(start.size, zero + lower, zero + upper)
+        if binary:
+            columns = np.arange(first, first + start.size, dtype=np.int32)
+            self.highs.changeColsIntegrality(start.size, columns, np.ones(start.size, np.uint8))
+        self.start = np.append(self.start, start)
+        return first
+
+    def rows(self, blocks: dict[int, object], lower: Floats | float, upper: Floats | float) -> None:
+        """`blocks` are matrices of equal height, each under the column where it begins."""
+        parts = [(first, sparse.coo_array(block)) for first, block in blocks.items()]  # type: ignore[call-overload]
+        height = parts[0][1].shape[0]
+        places = np.concatenate([[part.row, part.col + first] for first, part in parts], axis=1)
+        entries = np.concatenate([part.data for _, part in parts])
+        matrix = sparse.csr_array((entries, tuple(places)), shape=(height, self.start.size))
+        zero = np.zeros(height)
+        self.highs.addRows(
+            height,
+            zero + lower,
+            zero + upper,
+            matrix.nnz,
+            matrix.indptr[:-1],
+            matrix.indices,
+            matrix.data,
+        )
+
+
+def search(form: LinearForm, beta: float, best: Floats, seconds: float) -> Found:
+    """Improve on the feasible `best`, or prove it. Every weight in `form` has finite bounds."""
+    scenarios, assets, size = form.scenarios, form.asset_count, position_size(form)
+    width, everything = best.size, np.arange(len(scenarios))
+    form, best = written_out(form), with_sizes(form, best)
+    returns, probabilities = scenarios.store.rows(everything), scenarios.probability_of(everything)
+    unit = size * (float(np.abs(returns).mean()) or 1.0)
+    losses = -returns @ best[:assets]
+    var = tail_of(losses, scenarios.probabilities, beta).var
+    floor = tail_of(least_losses(form), scenarios.probabilities, beta).var
+    overshoots = _overshoots(form, returns, beta, floor) / unit
+    # A scenario that can never exceed the VaR still holds it up, but needs no switch.
+    overshoots = np.maximum(overshoots, 0)
+
+    model = _Model()
+    model.variables(best / size, form.lower / size, form.upper / size)
+    threshold = model.variables(np.array([var / unit]), floor / unit, np.inf)
+    is_given_up = (losses > var) & (overshoots > 0)
+    switches = model.variables(
+        is_given_up.astype(float), 0.0, (overshoots > 0).astype(float), binary=True
+    )
+    slopes, minus_one = -returns * (size / unit), -np.ones((len(scenarios), 1))
+    rows = {0: slopes, threshold: minus_one, switches: sparse.diags_array(-overshoots)}
+    model.rows(rows, -np.inf, np.where(probabilities > 0, 0.0, np.inf))
+    count = len(scenarios)
+    model.rows(
+        {switches: probabilities[None] * count}, -np.inf, (1 - beta + _MASS_ROUNDING) * count
+    )
+    _add_limits(model, form, best, slopes, size, unit)
+
+    highs, cost = model.highs, np.append(form.cost * (size / unit), 1.0)
+    highs.changeColsCost(cost.size, np.arange(cost.size, dtype=np.int32), cost)
+    for name, value in _TOLERANCES.items():
+        highs.setOptionValue(name, value)
+    highs.setSolution(model.start.size, np.arange(model.start.size, dtype=np.int32), model.start)
+    run_long(highs, seconds)
+    info, solution = highs.getInfo(), highs.getSolution()
+    is_sound = highs.getModelStatus() in (
+        highspy.HighsModelStatus.kOptimal,
+        highspy.HighsModelStatus.kTimeLimit,
+    )
+    values = np.array(solution.col_value)[:width] * size if solution.value_valid else None
+    bound = info.mip_dual_bound * unit if is_sound else -np.inf
+    return Found(values, bound, max(info.mip_node_count, 0))
+
+
+def _add_limits(
+    model: _Model, form: LinearForm, best: Floats, slopes: Floats, size: float, unit: float
+) -> None:
+    scenarios, assets = form.scenarios, form.asset_count
+    probabilities = scenarios.probability_of(np.arange(len(scenarios)))
+    losses = slopes @ best[:assets] * (unit / size)
+    for row, coefficients in enumerate(form.matrix):
+        terms = [term for term in form.tails if term.row == row]
+        scale = unit if terms else size * float(np.abs(coefficients).max()) or 1.0
+        blocks: dict[int, object] = {0: coefficients[None] * (size / scale)}
+        for term in terms:
+            own = term.losses(losses, best)
+            var = tail_of(own, scenarios.probabilities, term.beta).var
+            threshold = model.variables(np.array([var / unit]), -np.inf, np.inf)
+            excess = model.variables(np.maximum(own - var, 0) / unit, 0.0, np.inf)
+            hinges = {
+                0: slopes,
+                threshold: -np.ones((own.size, 1)),
+                excess: -sparse.eye_array(own.size),
+            }
+            model.rows(hinges, -np.inf, (losses - own) / unit)
+            blocks[threshold] = term.weight * np.append(1, probabilities / (1 - term.beta))[None]
+        model.rows(blocks, form.row_lower[row] / scale, form.row_upper[row] / scale)
+    if form.selection:
+        held = model.variables(1.0 * (best[:assets] != 0), 0.0, 1.0, binary=True)
+        model.rows({held: np.ones((1, assets))}, -np.inf, form.selection.count)
+        for sign, ends in ((1, form.upper), (-1, form.lower)):
+            reach = np.diag(-sign * ends[:assets] / size)
+            model.rows({0: sign * np.eye(assets), held: reach}, -np.inf, 0.0)

@@ -1,0 +1,1 @@
+"""The fast exact method. `rounds` runs it, on a `relaxation` that a master solves."""

@@ -1,0 +1,1 @@
+"""Returns for tickers, from Yahoo and in one currency."""

@@ -1,0 +1,1 @@
+"""From the portfolio that is held to a better one."""

@@ -1,0 +1,1 @@
+"""Parts of pages, each showing and changing one side of the study."""

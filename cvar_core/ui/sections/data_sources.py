@@ -1,0 +1,260 @@
+"""Choosing where the returns come from. A source that fails leaves the data in use alone."""
+
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
+from functools import partial
+from typing import Any
+
+import streamlit as st
+
+from cvar_core.data import capacity
+from cvar_core.data.files.decoding import CODE_PAGES
+from cvar_core.data.files.options import DATE_ORDERS, KINDS, ReadOptions
+from cvar_core.data.files.reader import Choices, read_history
+from cvar_core.data.files.sources import File, load_files
+from cvar_core.data.samples import SAMPLES
+from cvar_core.errors import CVaRError
+from cvar_core.serving import folder
+from cvar_core.study.description import FileSource, SampleSource, TickerSource
+from cvar_core.study.study import Study, sample_history
+from cvar_core.text import list_names
+from cvar_core.tickers.fetching import (
+    DEFAULT_YEARS,
+    INTERVALS,
+    READY_LISTS,
+    fetch_history,
+    parse_tickers,
+)
+from cvar_core.ui import show, state
+
+_SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
+_CURRENCIES = ("USD", "EUR", "GBP", "CHF", "JPY", "CAD", "AUD", "INR")
+
+
+@dataclass
+class _Upload:
+    """The last files given, kept so that they can be read again with other options."""
+
+    files: list[File]
+    options: ReadOptions = field(default_factory=ReadOptions)
+    choices: Choices = field(default_factory=Choices)
+    digest: str = ""
+    error: str = ""
+    in_the_way: list[str] = field(default_factory=list)
+
+
+def draw() -> None:
+    forms = {"Sample": _sample, "Upload": _upload, "Paste": _paste, "Tickers": _tickers}
+    if folder.offered_files():
+        forms["Server folder"] = _folder
+    usual = {FileSource: "Upload", TickerSource: "Tickers"}.get(
+        type(state.study().analysis.data.source), "Sample"
+    )
+    chosen = state.local(
+        st.segmented_control, "Source", "source", usual, options=list(forms), required=True
+    )
+    forms[chosen]()
+
+
+def _sample() -> None:
+    source = state.study().analysis.data.source
+
+    def use(name: str | None) -> None:
+        if name:
+            state.use_source(SampleSource(name), sample_history(name))
+
+    state.bound(
+        partial(st.selectbox, index=None),
+        "Sample",
+        "sample",
+        source.name if isinstance(source, SampleSource) else None,
+        use,
+        options=list(SAMPLES),
+        format_func=lambda name: SAMPLES[name].title,
+        placeholder="Choose a sample",
+        width=420,
+    )
+
+
+def _folder() -> None:
+    kinds: dict[Any, str] = {"returns": KINDS["returns"], "pnl": KINDS["pnl"]}
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        name = state.local(
+            st.selectbox,
+            "File",
+            "folder_file",
+            next(iter(folder.offered_files())),
+            options=list(folder.offered_files()),
+        )
+        kind = state.local(
+            st.selectbox,
+            "It holds",
+            "folder_kind",
+            "returns",
+            options=list(kinds),
+            format_func=kinds.get,
+        )
+        wanted = st.button("Open", type="primary")
+    if wanted:
+        options = ReadOptions(kind=kind)
+        with show.guarded("folder_remedy"):
+            with show.progress("Reading the file") as report:
+                history = folder.history_of(name, options, report)
+            state.use_source(FileSource((name,), options), history)
+            st.rerun()
+
+
+def _upload() -> None:
+    def take() -> None:
+        if uploaded := st.session_state.files:
+            _read(_Upload([File(each.name, each.getvalue()) for each in uploaded]))
+
+    st.file_uploader(
+        "Prices or returns: CSV, text, Excel, ODS, Parquet or npy, zipped too",
+        accept_multiple_files=True,
+        key="files",
+        on_change=take,
+        help=f"Several files are joined on their dates. Up to {capacity.MOST_ASSETS:,} assets.",
+    )
+    _upload_outcome()
+
+
+def _paste() -> None:
+    def read() -> None:
+        # A quick click arrives together with the text, so it is taken only now.
+        _read(_Upload([File("", st.session_state.pasted.encode("utf-8", "replace"))]))
+
+    state.local(st.text_area, "Cells copied from a spreadsheet, with their headings", "pasted", "")
+    st.button("Read the cells", on_click=read)
+    _upload_outcome()
+
+
+def _read(upload: _Upload, without: list[str] | None = None) -> None:
+    st.session_state.upload = upload
+    upload.error, upload.in_the_way = "", []
+    try:
+        with st.spinner("Reading"):
+            history = read_history(load_files(upload.files), upload.options, upload.choices)
+        upload.digest, upload.in_the_way = history.digest, history.short_assets()
+        assets = tuple(history.values.columns.drop(without)) if without else None
+        state.use_source(FileSource.of(upload.files, upload.options), history, assets)
+    except CVaRError as error:
+        upload.error = str(error)
+
+
+def _upload_outcome() -> None:
+    upload: _Upload | None = st.session_state.get("upload")
+    if upload is None:
+        return
+    study = state.study()
+    if upload.error:
+        st.error(show.literal(f"{upload.error} The data in use have not changed."))
+        if upload.in_the_way:
+            label = show.literal(f"Read without {list_names(upload.in_the_way, 3)}")
+            st.button(
+                label, on_click=state.callback("without", partial(_read, upload, upload.in_the_way))
+            )
+    elif not _is_in_use(upload, study):
+        names = FileSource.of(upload.files, upload.options).title
+        st.button(
+            show.literal(f"Go back to {names}"),
+            on_click=state.callback("go_back", partial(_read, upload)),
+        )
+        return
+    said = [upload.error, *study.history.notes.warnings]
+    with st.expander("How to read it", expanded=any("set the" in text.lower() for text in said)):
+        _reading_options(upload)
+
+
+def _is_in_use(upload: _Upload, study: Study) -> bool:
+    """A saved analysis may have replaced it, even with a file of the same name."""
+    data = study.analysis.data
+    is_same = study.history.digest == upload.digest or bool(data.added)
+    return is_same and data.source == FileSource.of(upload.files, upload.options)
+
+
+def _read_with(upload: _Upload, option: str, value: Any) -> None:
+    change: dict[str, Any] = {option: value or None}
+    _read(replace(upload, options=replace(upload.options, **change)))
+
+
+def _reading_options(upload: _Upload) -> None:
+    tables = {
+        count: f"{count}: {text}" for count, text in enumerate(upload.choices.tables, start=1)
+    }
+    menus: dict[str, tuple[str, dict[Any, str]]] = {
+        "kind": ("Kind of values", dict(KINDS.items())),
+        "table": ("Table", tables),
+        "column": ("Column", {name: name for name in upload.choices.columns if name}),
+        "date_order": ("Date order", dict(DATE_ORDERS.items())),
+        "decimal": ("Decimal mark", {".": "point: 1,234.5", ",": "comma: 1.234,5"}),
+        "separator": ("Separator", _SEPARATORS),
+        "encoding": ("Encoding", {name: name for name in ("utf-8", "utf-16", *CODE_PAGES)}),
+    }
+    with st.container(horizontal=True):
+        for name, (label, menu) in menus.items():
+            value = getattr(upload.options, name)
+            if menu or value is not None:
+                state.bound(
+                    st.selectbox,
+                    label,
+                    f"option_{name}",
+                    value or "",
+                    partial(_read_with, upload, name),
+                    options=list(dict.fromkeys(["", *menu, value or ""])),
+                    format_func=lambda each, menu=menu: menu.get(each, each or "detect"),
+                    width=280,
+                )
+
+
+def _tickers() -> None:
+    kept = st.session_state.setdefault("kept", {})
+    with st.container(horizontal=True, vertical_alignment="center"):
+        st.caption("Ready lists:", width="content")
+        for name, tickers in READY_LISTS.items():
+            st.button(name, on_click=kept.update, args=({"tickers": tickers},))
+    typed = state.local(
+        st.text_area,
+        "Yahoo tickers, with commas, spaces or new lines",
+        "tickers",
+        READY_LISTS["Multi-asset"],
+        height=68,
+    )
+    today = date.today()
+    days = {"min_value": date(1950, 1, 1), "max_value": today, "format": "YYYY-MM-DD"}
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        start = state.local(
+            st.date_input, "From", "fetch_start", today - timedelta(365.25 * DEFAULT_YEARS), **days
+        )
+        end = state.local(st.date_input, "To", "fetch_end", today, **days)
+        interval = state.local(
+            st.selectbox, "Frequency", "interval", "daily", options=list(INTERVALS)
+        )
+        base = state.local(
+            st.selectbox,
+            "Currency",
+            "base",
+            "",
+            options=["", *_CURRENCIES],
+            format_func=lambda code: code or "automatic",
+            help="Tickers in other currencies are converted at Yahoo's exchange rates.",
+        )
+        wanted = st.button("Fetch", type="primary")
+    if wanted and fetch(typed, start, end, interval, base or None):
+        st.rerun()
+
+
+def fetch(typed: str, start: date, end: date, interval: Any, base: str | None) -> bool:
+    """Fetch tickers and use them. Says why, and returns False, if that fails."""
+    try:
+        source = TickerSource(tuple(parse_tickers(typed)), start, end, interval, base)
+        with (
+            show.progress("Fetching from Yahoo", takes_turns=False) as report,
+            st.spinner("Asking Yahoo"),
+        ):
+            history = fetch_history(source.tickers, start, end, interval, base, report)
+        state.use_source(source, history)
+    except CVaRError as error:
+        st.error(show.literal(f"{error} The data in use have not changed."))
+        return False
+    return True

@@ -1,0 +1,46 @@
+"""Portfolios kept for comparison."""
+
+import pandas as pd
+import streamlit as st
+
+from cvar_core.charts.losses import overlaid_histograms
+from cvar_core.reporting import summary, what_if
+from cvar_core.study.changes import MOST_PINS, with_pin
+from cvar_core.study.study import Study
+from cvar_core.ui import show, state
+
+
+def button(label: str, name: str, weights: pd.Series) -> None:
+    def pin(old: Study) -> Study:
+        changed = with_pin(old, name, weights)
+        return changed.remarking(
+            f"Pinned as “{changed.analysis.pins[-1].name}”. Compare on the What-if page."
+        )
+
+    st.button(label, on_click=state.apply, args=(pin,), icon=":material/push_pin:")
+
+
+def compare(study: Study) -> None:
+    pins = study.analysis.pins
+    if not pins:
+        show.caption(f"Pin up to {MOST_PINS} portfolios, from any page, to see them side by side.")
+        return
+    found, unusable = what_if.pinned(study)
+    for sentence in unusable:
+        st.warning(show.literal(sentence))
+    if found:
+        show.table(summary.figures_table(found, study.display), "pinned")
+        left, right = st.columns(2, gap="medium")
+        with left:
+            show.table(what_if.side_by_side(found, study.display), "pinned_weights")
+        with right:
+            show.chart(overlaid_histograms(study, found), "pinned_losses")
+    with st.container(horizontal=True):
+        for pin in pins:
+            st.button(
+                show.literal(f"Remove {pin.name}"),
+                on_click=state.set_analysis,
+                kwargs={"pins": tuple(other for other in pins if other is not pin)},
+                type="tertiary",
+                icon=":material/close:",
+            )

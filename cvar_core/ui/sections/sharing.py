@@ -1,0 +1,91 @@
+"""Taking an analysis away, and bringing one back."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from urllib.parse import urlencode
+
+import streamlit as st
+
+from cvar_core.errors import CVaRError
+from cvar_core.export import link
+from cvar_core.export.saved import opened, saved_bytes
+from cvar_core.export.script import script_of
+from cvar_core.serving.turns import turn
+from cvar_core.study.study import Study
+from cvar_core.ui import show, state
+
+_EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+
+
+def follow_link() -> None:
+    """Open the analysis in the address, once. When it is then changed, the address forgets it."""
+    query = link.settings_in(st.query_params.to_dict())
+    known = st.session_state.get("link")
+    if query and (known is None or known[0] != query):
+        with st.spinner("Opening the link"):
+            state.apply(lambda _: link.study_of(link.analysis_of(query)))
+        st.session_state.link = (query, state.study().analysis)
+    elif query and known and known[1] != state.study().analysis:
+        for name in query:
+            del st.query_params[name]
+
+
+def draw(study: Study, page: str) -> None:
+    section = st.expander("Save and share", key="sharing", on_change="rerun")
+    if not section.open:
+        return
+    with section:
+        is_solved = False
+        with suppress(CVaRError):
+            is_solved = bool(study.optimal())
+        if is_solved:
+            show.download("Report", _report(study, as_html=True), "report.html", "text/html")
+            show.download("Excel workbook", _report(study, as_html=False), "report.xlsx", _EXCEL)
+        else:
+            st.caption("A report needs an answer. The Optimize page says why there is none.")
+        if not study.is_large:
+            show.download(
+                "Save analysis", lambda: saved_bytes(study), "analysis.json", "application/json"
+            )
+        if st.button("Copy link", icon=":material/link:"):
+            _show_link(study)
+        if st.button("Show as Python", icon=":material/code:", disabled=not is_solved):
+            _show_script(study, page)
+        st.file_uploader("Open a saved analysis", key="saved_file", on_change=_open)
+
+
+def _report(study: Study, as_html: bool) -> Callable[[], bytes]:
+    def make() -> bytes:
+        from cvar_core.export.documents import report_bytes
+
+        with turn():
+            return report_bytes(study, as_html)
+
+    return make
+
+
+def _open() -> None:
+    if file := st.session_state.saved_file:
+        state.apply(lambda _: opened(file.getvalue()))
+
+
+@st.dialog("A link to this analysis", width="medium")
+def _show_link(study: Study) -> None:
+    try:
+        query = link.query_of(study.analysis)
+    except CVaRError as error:
+        st.warning(show.literal(error))
+        return
+    st.session_state.link = (query, study.analysis)
+    st.query_params.update(query)
+    st.markdown("Copy it with the button at the right end of the line, or from the address bar.")
+    st.code(f"{st.context.url or ''}?{urlencode(query, safe=':,')}", language=None)
+    if study.analysis.holdings:
+        st.caption("It includes your holdings and your portfolio's value.")
+
+
+@st.dialog("This page as Python", width="large")
+def _show_script(study: Study, page: str) -> None:
+    script = script_of(study, page)
+    st.code(script, language="python")
+    show.download("Download the script", script.encode, "analysis.py", "text/x-python")

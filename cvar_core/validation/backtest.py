@@ -1,0 +1,271 @@
+"""Walking a strategy through history, deciding each time from the past alone."""
+
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import ByAsset, Floats, Indices, by_asset
+from cvar_core.checks import checked_count
+from cvar_core.data.frequency import detect_frequency
+from cvar_core.data.reading import Reading
+from cvar_core.errors import DataError, InfeasibleError, ProblemError, SolverError, UnboundedError
+from cvar_core.optimization.optimize import solve
+from cvar_core.problem.benchmark import benchmark_returns, is_weights
+from cvar_core.problem.costs import Costs
+from cvar_core.problem.limits import MaxTrade, MaxTurnover
+from cvar_core.problem.problem import Problem, checked_problem, equal_weights, inputs_of
+from cvar_core.progress import Progress, no_progress
+from cvar_core.risk.tail import tail_of
+from cvar_core.scenarios.models.scenario_model import ScenarioModel
+from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
+from cvar_core.scenarios.stores.store import slices
+from cvar_core.solvers.methods import Method
+from cvar_core.text import counted, list_names, row_label
+from cvar_core.validation.forecasts import ForecastChecks, check_forecasts
+
+CALENDARS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+_MOST_LEVERAGE = 10
+_MOST_LOSSES = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Backtest:
+    """Everything is out of sample, and per period of the data.
+
+    Attributes:
+        returns: After trading costs.
+        weights: A row per rebalancing, dated on the first period for which it is held.
+        forecasts: Each period's loss before costs, and the var and cvar forecast for it: those of
+            the weights as they had drifted, on the scenarios of the last rebalancing.
+        rebalances: For each, the turnover, the cost paid, the in-sample cvar, and `is_solved`.
+        compound: False for profit and loss, which adds up.
+    """
+
+    returns: pd.Series
+    weights: pd.DataFrame
+    forecasts: pd.DataFrame = field(repr=False)
+    rebalances: pd.DataFrame = field(repr=False)
+    beta: float
+    compound: bool
+    notes: tuple[str, ...] = ()
+
+    @property
+    def growth(self) -> pd.Series:
+        """What one unit became; or the profit so far."""
+        return (1 + self.returns).cumprod() if self.compound else self.returns.cumsum()
+
+    @property
+    def drawdown(self) -> pd.Series:
+        """The fall from the highest value so far, the start included. Zero or more."""
+        growth = self.growth
+        peak = growth.cummax().clip(lower=float(self.compound))
+        return 1 - growth / peak if self.compound else peak - growth
+
+    @property
+    def figures(self) -> pd.Series:
+        """What was realised, and the mean of the CVaR forecasts as `promised_cvar`."""
+        tail = tail_of(-self.returns.to_numpy(), None, self.beta)
+        return pd.Series(
+            {
+                "expected_return": self.returns.mean(),
+                "volatility": self.returns.std(ddof=0),
+                "var": tail.var,
+                "cvar": tail.cvar,
+                "promised_cvar": self.forecasts["cvar"].mean(),
+                "worst_drawdown": self.drawdown.max(),
+                "turnover": self.rebalances["turnover"].sum() / len(self.returns),
+            }
+        )
+
+    def check_forecasts(self) -> ForecastChecks:
+        return check_forecasts(
+            self.forecasts["loss"], self.forecasts["var"], self.forecasts["cvar"], self.beta
+        )
+
+
+def backtest(
+    returns: ScenarioSource,
+    problem: Problem | None = None,
+    window: int = 1260,
+    rebalance: str | int = "monthly",
+    *,
+    growing: bool = False,
+    model: ScenarioModel | None = None,
+    cost: float | None = None,
+    weights: "ByAsset | None" = None,
+    method: str = "auto",
+    progress: Progress = no_progress,
+) -> Backtest:
+    """Solve `problem` on each window, and hold the answer until the next rebalancing.
+
+    Weights drift in between. Turnover limits and costs count from the drifted weights; the first
+    portfolio is bought from `problem.current`, or free of both if there is none. Where a window
+    has no answer nothing is traded, and equal weights stand in if nothing is held yet.
+
+    Weights that add up to more than 10 are amounts of money. They are then reported for that
+    budget throughout, and every other figure as a share of it.
+
+    Args:
+        returns: Simple decimal returns, dates by assets, oldest first.
+        window: The rows that each solve sees; with `growing`, the rows that the first one sees.
+        rebalance: "daily", "weekly", "monthly", "quarterly", "yearly", or a number of rows.
+        model: Makes the scenarios from each window.
+        cost: The share of each trade that is paid, in place of the rate in `problem.costs`.
+        weights: Rebalance to these, and solve nothing.
+
+    Raises:
+        DataError: The rows are no dated history, are too few, or the portfolio loses everything.
+        ProblemError: A setting makes no sense.
+    """
+    problem, history = checked_problem(problem), as_scenarios(returns)
+    model = model or ScenarioModel(compound=not (isinstance(returns, Reading) and returns.in_money))
+    starts = rebalancing_rows(history, window, rebalance)
+    if problem.benchmark is not None and not is_weights(problem.benchmark, history):
+        dated = pd.Series(benchmark_returns(problem.benchmark, history), history.labels)
+        problem = replace(problem, benchmark=dated)
+    table, assets, values = history.returns, history.assets, history.returns.to_numpy(dtype=float)
+    costs = problem.costs if cost is None else Costs(cost)
+    rates = costs.per_period(assets) * costs.periods if costs else np.zeros(len(assets))
+    fixed = None if weights is None else by_asset(weights, assets, "weights")
+    held = None if problem.current is None else by_asset(problem.current, assets, "current weights")
+    capital = _capital(problem, fixed) if model.compound else 1.0
+    solver, last = Method(method), None
+    chosen, records, periods = [], [], []
+    for count, (start, stop) in enumerate(pairwise([*starts.tolist(), len(table)])):
+        progress(count / starts.size)
+        past = Scenarios(table.iloc[0 if growing else start - starts[0] : start])
+        scenarios, target = past, fixed
+        try:
+            scenarios = model.over(1).build(past)
+            if fixed is None:
+                asked = _from_here(problem, held)
+                ahead = scenarios if model.horizon == 1 else model.build(past)
+                inputs = inputs_of(asked, ahead.expecting_as(history, model.horizon))
+                target = last = solve(asked, inputs, solver, last, explain=False).weights.to_numpy()
+        except (InfeasibleError, UnboundedError, SolverError):
+            pass
+        is_solved = target is not None
+        if target is None:
+            target = _stand_in(problem, len(assets), not model.compound) if held is None else held
+        trades = np.zeros(len(assets)) if held is None else np.abs(target - held) / capital
+        path = _drifted(
+            target / capital, values[start:stop], model.compound, table.index[start:stop]
+        )
+        gains, fee = (path[:-1] * values[start:stop]).sum(axis=1), float(rates @ trades)
+        net = gains.copy()
+        net[0] -= fee * (1 + gains[0] * model.compound)
+        forecasts = _forecasts(scenarios, path[:-1], problem.beta)
+        periods.append(np.column_stack([net, -gains, forecasts]))
+        records.append((trades.sum(), fee, forecasts[0, 1], is_solved))
+        chosen.append(target)
+        held = path[-1] * capital
+    by_period = pd.DataFrame(
+        np.concatenate(periods), table.index[starts[0] :], ["return", "loss", "var", "cvar"]
+    )
+    rebalances = pd.DataFrame(
+        records, table.index[starts], ["turnover", "cost", "cvar", "is_solved"]
+    )
+    return Backtest(
+        by_period.pop("return"),
+        pd.DataFrame(chosen, rebalances.index, assets),
+        by_period,
+        rebalances,
+        problem.beta,
+        model.compound,
+        _notes(rebalances, model, bool(history.is_stated.any())),
+    )
+
+
+def rebalancing_rows(history: Scenarios, window: int, rebalance: str | int) -> Indices:
+    """The first row after the first window, then the first row of each new calendar period."""
+    dates, window = history.labels, checked_count(window, "The window", 2)
+    if not isinstance(dates, pd.DatetimeIndex) or detect_frequency(dates) is None:
+        raise DataError(
+            "These scenarios have no dates, so there is no past to walk through. Use "
+            "cross-validation."
+        )
+    if history.probabilities is not None:
+        raise DataError(
+            "These rows have probabilities, so they are no history. Use cross-validation."
+        )
+    if not dates.is_monotonic_increasing:
+        raise DataError("The dates must run from oldest to newest. Sort them with sort_index().")
+    if window >= len(dates):
+        raise DataError(
+            f"A window of {window:,} rows leaves none of the {len(dates):,} to test on. "
+            f"Shorten it, to {max(len(dates) // 2, 2):,} for example."
+        )
+    if not isinstance(rebalance, str):
+        return np.arange(
+            window, len(dates), checked_count(rebalance, "The rows between rebalancings")
+        )
+    if rebalance not in CALENDARS:
+        raise ProblemError(
+            f"There is no calendar {rebalance!r}. Use {list_names(list(CALENDARS))}, or a "
+            "number of rows."
+        )
+    periods = dates[window:].tz_localize(None).to_period(CALENDARS[rebalance])
+    return window + np.flatnonzero(~periods.duplicated())
+
+
+def _capital(problem: Problem, fixed: Floats | None) -> float:
+    """What the weights are shares of: one, unless their sum is too large to be leverage."""
+    total = problem.budget or 1.0 if fixed is None else float(fixed.sum())
+    return total if total > _MOST_LEVERAGE else 1.0
+
+
+def _from_here(problem: Problem, held: Floats | None) -> Problem:
+    if held is not None:
+        return replace(problem, current=held)
+    limits = [limit for limit in problem.limits if not isinstance(limit, MaxTurnover | MaxTrade)]
+    return replace(problem, limits=limits, costs=None)
+
+
+def _stand_in(problem: Problem, count: int, in_money: bool) -> Floats:
+    """Equal weights; but a market-neutral strategy holds nothing rather than the market."""
+    return np.zeros(count) if problem.budget == 0 else equal_weights(problem, count, in_money)
+
+
+def _drifted(weights: Floats, returns: Floats, compound: bool, dates: pd.Index) -> Floats:
+    """The weights before each period and after the last. Money not invested earns nothing."""
+    if not compound:
+        return np.tile(weights, (len(returns) + 1, 1))
+    amounts = weights * np.vstack([np.ones(weights.size), np.cumprod(1 + returns, axis=0)])
+    worth = 1 - weights.sum() + amounts.sum(axis=1)
+    if worth.min() <= 0:
+        raise DataError(
+            "The portfolio loses everything on "
+            f"{row_label(dates[int((worth <= 0).argmax()) - 1])}. "
+            "Limit its leverage; or, if the data are profit and loss, read them as such."
+        )
+    return np.asarray(amounts / worth[:, None])
+
+
+def _forecasts(scenarios: Scenarios, weights: Floats, beta: float) -> Floats:
+    tails = (
+        tail_of(losses, scenarios.probabilities, beta)
+        for part in slices(len(weights), len(scenarios), _MOST_LOSSES)
+        for losses in scenarios.store.losses_of_each(weights[part])
+    )
+    return np.array([(tail.var, tail.cvar) for tail in tails])
+
+
+def _notes(rebalances: pd.DataFrame, model: ScenarioModel, has_own_means: bool) -> tuple[str, ...]:
+    notes = []
+    if unsolved := [row_label(day) for day in rebalances.index[~rebalances["is_solved"]]]:
+        notes.append(
+            f"{counted(len(unsolved), 'window')} of {len(rebalances):,} had no answer under the "
+            f"limits: {list_names(unsolved, 3)}. Nothing was traded then. If nothing was held "
+            "yet, equal weights stood in, or cash under a budget of 0."
+        )
+    if model.views or model.shocks or model.moments or has_own_means:
+        notes.append(
+            "Your views, shocks and stated moments apply in every window, with today's hindsight."
+        )
+    if model.horizon > 1:
+        notes.append(
+            "Weights are chosen for the model's horizon, and forecasts are made for one period."
+        )
+    return tuple(notes)

@@ -1,0 +1,214 @@
+"""How much the answer owes to the luck of the sample."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import Floats, Indices
+from cvar_core.checks import checked_count, checked_number
+from cvar_core.errors import DataError, InfeasibleError, ProblemError, SolverError, UnboundedError
+from cvar_core.optimization.frontier import efficient_frontier
+from cvar_core.optimization.optimize import solve
+from cvar_core.optimization.portfolio import Portfolio, portfolio_of
+from cvar_core.optimization.solving import solve_rules
+from cvar_core.problem.builder import FormBuilder, distance_from
+from cvar_core.problem.evaluation import Evaluation
+from cvar_core.problem.inputs import Inputs
+from cvar_core.problem.objectives import MinCVaR
+from cvar_core.problem.problem import Problem, checked_problem, inputs_of, rules_of
+from cvar_core.progress import Progress, no_progress
+from cvar_core.risk.tail import tail_of
+from cvar_core.scenarios.models.resampling import circular_blocks
+from cvar_core.scenarios.models.scenario_model import ScenarioModel
+from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
+from cvar_core.solvers.methods import Method
+from cvar_core.text import list_names
+
+_UNSOLVED = (InfeasibleError, UnboundedError, SolverError)
+# A resample holds this share of the distinct rows, which is Efron's (1983) factor for optimism.
+_SHARE_DRAWN = 1 - 1 / np.e
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """Attributes:
+    weights: A row for each resample that had an answer.
+    cvar: The CVaR of each of those answers on its own resample.
+    best: The answer on the data as they are.
+    optimism: How much its CVaR is likely to be too low, judged on the rows left out.
+    average: The mean of the weights, moved as little as it takes to keep the limits.
+    frontiers: If asked for, the least CVaR of each resample (rows) at each expected return
+        (columns); infinite where the return is out of reach.
+    """
+
+    weights: pd.DataFrame
+    cvar: pd.Series = field(repr=False)
+    best: Portfolio = field(repr=False)
+    optimism: float
+    average: Portfolio = field(repr=False)
+    frontiers: pd.DataFrame = field(repr=False)
+    notes: tuple[str, ...] = ()
+
+    def intervals(self, coverage: float = 0.9) -> pd.DataFrame:
+        """By asset: the weight's `lower` and `upper` percentile, and the share `held`."""
+        lower, upper = np.quantile(self.weights, _ends(coverage), axis=0)
+        return pd.DataFrame(
+            {"lower": lower, "upper": upper, "held": (self.weights.abs() > 1e-6).mean()}
+        )
+
+    def cvar_interval(self, coverage: float = 0.9) -> tuple[float, float]:
+        lower, upper = np.quantile(self.cvar, _ends(coverage))
+        return float(lower), float(upper)
+
+    def frontier_band(self, coverage: float = 0.9) -> pd.DataFrame:
+        """By expected return: the `lower` and `upper` percentile of the least CVaR."""
+        ends = np.quantile(self.frontiers, _ends(coverage), axis=0, method="nearest")
+        return pd.DataFrame(ends.T, self.frontiers.columns, ["lower", "upper"])
+
+
+def _ends(coverage: float) -> list[float]:
+    if not 0 < checked_number(coverage, "The coverage") < 1:
+        raise ProblemError("The coverage lies between 0 and 1. For 90%, give 0.9.")
+    return [(1 - coverage) / 2, (1 + coverage) / 2]
+
+
+def bootstrap(
+    returns: ScenarioSource,
+    problem: Problem | None = None,
+    resamples: int = 200,
+    seed: int = 0,
+    *,
+    block: int | None = None,
+    model: ScenarioModel | None = None,
+    frontier_points: int = 0,
+    progress: Progress = no_progress,
+) -> Bootstrap:
+    """Solve again on circular block-bootstrap resamples of the rows.
+
+    The optimism follows Efron (1983).
+
+    Args:
+        returns: Simple decimal returns, rows by assets.
+        block: Rows per block: by default the cube root of their number, or 1 without dates.
+        model: Makes the scenarios from each resample, so that it is fitted afresh each time.
+        frontier_points: Also trace each resample's frontier, at this many returns.
+
+    Raises:
+        DataError: There are too few rows for the blocks.
+        InfeasibleError: The limits fail on the data, or on nearly all resamples.
+    """
+    problem, data = checked_problem(problem), as_scenarios(returns)
+    resamples, count = checked_count(resamples, "The number of resamples", 2), len(data)
+    usual = round(count ** (1 / 3)) if isinstance(data.labels, pd.DatetimeIndex) else 1
+    block = checked_count(usual if block is None else block, "The block length")
+    if count < 4 * block:
+        raise DataError(
+            f"{count:,} rows are too few to resample in blocks of {block:,}. Use more rows or "
+            "shorter blocks."
+        )
+    inputs = inputs_of(
+        problem,
+        model.build(data.expecting(data.sample_means)).expecting_as(data, model.horizon)
+        if model
+        else data,
+    )
+    best, rng = solve(problem, inputs), np.random.default_rng(checked_count(seed, "The seed", 0))
+    guides = (
+        list(
+            efficient_frontier(inputs.scenarios, replace(problem, min_return=None), frontier_points)
+        )
+        if frontier_points
+        else []
+    )
+    found, frontiers, excesses, solver = [], [], [], Method()
+    for number in range(resamples):
+        progress(number / resamples)
+        rows = circular_blocks(rng, count, block, count, 1)[:, 0]
+        with suppress(*_UNSOLVED):
+            resampled = _resampled(inputs, problem, data, rows, model)
+            frontiers.append([_least_cvar(problem, resampled, solver, each) for each in guides])
+            answer = solve(problem, resampled, solver, best.weights.to_numpy(), explain=False)
+            found.append(answer)
+            excesses += _left_out_excess(data, rows, model, answer, best)
+    if len(found) < 2:
+        raise InfeasibleError("The limits can be met in fewer than two resamples. Loosen them.")
+    notes = []
+    if len(found) < resamples:
+        notes.append(
+            f"{resamples - len(found):,} of {resamples:,} resamples had no answer under the "
+            "limits, and are left out."
+        )
+    weights = pd.DataFrame([each.weights.to_numpy() for each in found], columns=data.assets)
+    return Bootstrap(
+        weights,
+        pd.Series([each.cvar for each in found], name="cvar"),
+        best,
+        _SHARE_DRAWN * float(np.mean(excesses)) if excesses else np.nan,
+        within_limits(problem, inputs, weights.mean().to_numpy()),
+        pd.DataFrame(frontiers, columns=[each.expected_return for each in guides]),
+        tuple(notes),
+    )
+
+
+def _resampled(
+    inputs: Inputs, problem: Problem, data: Scenarios, rows: Indices, model: ScenarioModel | None
+) -> Inputs:
+    shares = data.probability_of(rows)
+    if not shares.any():
+        raise InfeasibleError
+    probabilities = None if data.probabilities is None else shares / shares.sum()
+    drawn = Scenarios(pd.DataFrame(data.store.rows(rows), columns=data.assets), probabilities)
+    if model:
+        return inputs_of(problem, model.build(drawn).expecting_as(data, model.horizon))
+    return replace(
+        inputs,
+        scenarios=drawn.expecting_as(data),
+        benchmark=None if inputs.benchmark is None else inputs.benchmark[rows],
+    )
+
+
+def _least_cvar(problem: Problem, inputs: Inputs, solver: Method, guide: Portfolio) -> float:
+    asked = replace(problem, objective=MinCVaR(), min_return=guide.expected_return)
+    with suppress(*_UNSOLVED):
+        return solve(asked, inputs, solver, guide.weights.to_numpy(), explain=False).cvar
+    return np.inf
+
+
+def _left_out_excess(
+    data: Scenarios, rows: Indices, model: ScenarioModel | None, answer: Portfolio, best: Portfolio
+) -> list[float]:
+    """On the rows left out: the resample's answer, which has not seen them, against `best`.
+
+    Taking the difference on the same rows cancels the noise of so small a sample.
+    """
+    left_out, horizon = np.setdiff1d(np.arange(len(data)), rows), model.horizon if model else 1
+    shares = data.probability_of(left_out)
+    if left_out.size <= horizon or not shares.any():
+        return []
+    unseen = Scenarios(
+        data.store.rows(left_out), None if data.probabilities is None else shares / shares.sum()
+    )
+    if model and horizon > 1:
+        unseen = ScenarioModel("bootstrap", 2000, horizon, compound=model.compound).build(unseen)
+    new, old = (
+        tail_of(unseen.store.losses(each.weights.to_numpy()), unseen.probabilities, best.beta).cvar
+        for each in (answer, best)
+    )
+    return [new - old]
+
+
+def within_limits(problem: Problem, inputs: Inputs, weights: Floats) -> Portfolio:
+    """The weights if they keep every limit, and else those nearest to them that do."""
+    evaluation, rules, notes = Evaluation(inputs, weights), rules_of(problem, inputs), []
+    if broken := [rule.setting.name for rule in rules if not rule.holds(evaluation)]:
+        evaluation = solve_rules(FormBuilder(inputs), rules, distance_from(weights)).evaluation
+        if not all(rule.holds(evaluation) for rule in rules):
+            raise SolverError("The average could not be brought within the limits. Loosen them.")
+        notes.append(
+            f"The plain average breaks the {list_names(broken)}, so this is the nearest "
+            "portfolio that does not."
+        )
+    portfolio = portfolio_of(evaluation, problem.limits)
+    return replace(portfolio, notes=(*notes, *portfolio.notes))

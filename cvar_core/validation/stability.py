@@ -1,0 +1,84 @@
+"""Two more ways to doubt an answer: on scenarios it has not seen, and at other levels."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.checks import checked_count
+from cvar_core.errors import DataError, InfeasibleError, UnboundedError
+from cvar_core.optimization.optimize import solve
+from cvar_core.optimization.portfolio import portfolio_of
+from cvar_core.problem.evaluation import Evaluation
+from cvar_core.problem.problem import Problem, checked_problem, inputs_of
+from cvar_core.progress import Progress, no_progress
+from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
+
+LEVELS = (0.5, 0.6, 0.7, 0.75, 0.8, 0.85, 0.875, 0.9, 0.925, 0.95, 0.96, 0.97, 0.98, 0.99, 0.995)
+
+
+def cross_validate(
+    scenarios: ScenarioSource,
+    problem: Problem | None = None,
+    folds: int = 5,
+    seed: int = 0,
+    *,
+    progress: Progress = no_progress,
+) -> pd.DataFrame:
+    """Deal the scenarios into folds at random. Solve without each, and measure on it.
+
+    Returns a row per fold: promised_cvar, and the cvar, var and expected_return realised. A fold
+    is NaN if the rest have no answer under the limits.
+
+    All are decimals per period, as the scenarios are.
+
+    Raises:
+        DataError: There are fewer than two scenarios for each fold.
+    """
+    problem, data = checked_problem(problem), as_scenarios(scenarios)
+    shares, folds = (
+        data.probability_of(np.arange(len(data))),
+        checked_count(folds, "The number of folds", 2),
+    )
+    possible = np.flatnonzero(shares > 0)
+    if possible.size < 2 * folds:
+        raise DataError(
+            f"{possible.size} scenarios are too few for {folds} folds. Use more, or fewer folds."
+        )
+    owners = np.full(len(data), -1)
+    owners[np.random.default_rng(checked_count(seed, "The seed", 0)).permutation(possible)] = (
+        np.arange(possible.size) % folds
+    )
+    inputs = inputs_of(problem, data)
+    table = pd.DataFrame(
+        np.nan,
+        pd.RangeIndex(1, folds + 1, name="Fold"),
+        ["promised_cvar", "cvar", "var", "expected_return"],
+    )
+    for fold in range(folds):
+        progress(fold / folds)
+        seen, unseen = (
+            data.reweighted(shares * part / (shares @ part))
+            for part in (owners != fold, owners == fold)
+        )
+        with suppress(InfeasibleError, UnboundedError):
+            best = solve(problem, replace(inputs, scenarios=seen.expecting_as(data)), explain=False)
+            after = portfolio_of(
+                Evaluation(replace(inputs, scenarios=unseen), best.weights.to_numpy())
+            )
+            table.iloc[fold] = np.array([best.cvar, after.cvar, after.var, after.expected_return])
+    return table
+
+
+def weights_by_level(
+    scenarios: ScenarioSource, problem: Problem, progress: Progress = no_progress
+) -> pd.DataFrame:
+    """A row of weights for each β at which the problem has an answer."""
+    data, found = as_scenarios(scenarios), {}
+    for count, beta in enumerate(levels := sorted({*LEVELS, problem.beta})):
+        progress(count / len(levels))
+        asked = replace(problem, beta=beta)
+        with suppress(InfeasibleError, UnboundedError):
+            found[beta] = solve(asked, inputs_of(asked, data), explain=False).weights
+    return pd.DataFrame(found).T

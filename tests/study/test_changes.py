@@ -1,0 +1,42 @@
+from dataclasses import replace
+
+import pytest
+
+import cvar_core as cv
+from cvar_core.study import changes
+from cvar_core.study.description import Analysis, SampleSource
+from cvar_core.study.holdings import match, tickers_for
+from cvar_core.study.study import Study, sample_history
+
+HELD = {"AAPL": 0.5, "AMD": 0.2, "JPM": 0.3}
+
+
+@pytest.fixture
+def study():
+    return changes.with_weights(Study(Analysis(), sample_history("us_stocks")), HELD)
+
+
+def test_names_match_case_aside_but_never_by_guessing():
+    found = match(
+        {"aapl": 0.3, "AAPL ": 0.1, "BRK.B": 0.2, "Ab": 0.15, "x": 0.25},
+        ["AAPL", "BRK-B", "AB", "ab"],
+    )
+    assert found.missing == {"Ab": 0.15, "x": 0.25}
+    assert found.weights == pytest.approx({"AAPL": 2 / 3, "BRK-B": 1 / 3})
+    assert tickers_for(["brk.b", "VOD.L", "Cash", "Some Fund Class A"]) == ("BRK-B", "VOD.L")
+
+
+def test_settings_that_new_data_cannot_keep_are_named(study):
+    limits = [
+        cv.MaxCVaR(0.03),
+        cv.MaxTurnover(0.5),
+        cv.Group("Tech", ["AAPL"], 0.1),
+        cv.MaxAssets(4),
+    ]
+    study = study.with_problem(replace(study.problem, limits=limits))
+    source = SampleSource("us_industries")
+    changed = changes.with_source(study, source, sample_history(source.name), None)
+    assert changed.problem.limits == (cv.MaxAssets(4),)
+    assert changed.match.missing == HELD
+    for words in ("CVaR caps", "limit on trading", "AAPL"):
+        assert words in " ".join(changed.remarks)

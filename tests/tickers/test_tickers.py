@@ -1,0 +1,166 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+import yfinance
+from curl_cffi.requests.exceptions import DNSError, Timeout
+
+import cvar_core as cv
+from cvar_core.tickers import yahoo as yahoo_module
+from tests.fake_yahoo import wander
+
+DAYS = pd.bdate_range("2023-01-02", "2023-12-29")
+YEAR = {"start": "2023-01-02", "end": "2023-12-29"}
+
+
+def said(reading):
+    return " ".join(reading.notes)
+
+
+def test_adjusted_closes_in_the_order_typed_with_the_end_included(yahoo):
+    closes = {
+        name: yahoo.list(name, wander(DAYS, seed))
+        for seed, name in enumerate(["TLT", "SPY", "GLD"])
+    }
+    shares = []
+    reading = cv.fetch_returns(
+        "tlt, spy\n GLD;spy", "2023-01-02", "2023-06-30", progress=shares.append
+    )
+    expected = pd.DataFrame(closes)[:"2023-06-30"].pct_change().iloc[1:]
+    assert list(reading.returns.columns) == ["TLT", "SPY", "GLD"]
+    assert list(reading.returns.index) == list(expected.index)
+    np.testing.assert_allclose(reading.returns, expected)
+    assert shares[-1] == 1
+    assert yfinance.config.debug.hide_exceptions is True
+
+
+def test_todays_unfinished_bar_is_left_out(yahoo):
+    today = pd.Timestamp.now("UTC").tz_localize(None).normalize()
+    yahoo.list("BTC-USD", wander(pd.date_range(end=today, periods=30), 0), zone="UTC")
+    assert cv.fetch_returns(["BTC-USD"]).returns.index[-1] == today - pd.Timedelta(days=1)
+
+
+@pytest.mark.parametrize(
+    ("frequency", "rule", "last"), [("weekly", "W", "2023-11-10"), ("monthly", "ME", "2023-10-31")]
+)
+def test_weeks_and_months_are_whole(yahoo, frequency, rule, last):
+    closes = yahoo.list("SPY", wander(DAYS, 0))
+    reading = cv.fetch_returns("SPY", "2023-01-02", "2023-11-15", frequency=frequency)
+    np.testing.assert_allclose(
+        reading.returns["SPY"], closes[:last].resample(rule).last().pct_change()[1:]
+    )
+    assert reading.frequency.name == frequency
+    assert "unfinished" in said(reading)
+
+
+def test_mixed_calendars_lose_no_move(yahoo):
+    coin = yahoo.list("BTC-USD", wander(pd.date_range(DAYS[0], DAYS[-1]), 0), zone="UTC")
+    yahoo.list("FUND", wander(DAYS.delete([40, 41, 99]), 1), zone="Pacific/Auckland")
+    returns = cv.fetch_returns("BTC-USD FUND", **YEAR).returns
+    assert list(returns.index) == list(DAYS.delete([0, 40, 41, 99]))
+    assert (1 + returns["BTC-USD"]).prod() == pytest.approx(coin.iloc[-1] / coin.iloc[0])
+
+
+def test_currencies_are_converted(yahoo):
+    pence = yahoo.list("VOD.L", wander(DAYS, 0), "GBp", "Europe/London")
+    yahoo.list("SPY", wander(DAYS, 1))
+    rate = yahoo.list("GBPUSD=X", wander(DAYS.delete(50), 2, 1.2), zone="Europe/London")
+    reading = cv.fetch_returns("VOD.L SPY", **YEAR)
+    dollars = pence / 100 * rate.reindex(DAYS).ffill()
+    np.testing.assert_allclose(reading.returns["VOD.L"], dollars.pct_change()[1:])
+    assert "VOD.L from GBP" in said(reading)
+    alone = cv.fetch_returns("VOD.L", **YEAR).returns["VOD.L"]
+    np.testing.assert_allclose(alone, pence.pct_change()[1:])
+
+
+def test_a_ticker_without_an_exchange_rate_is_never_mixed_in(yahoo):
+    yahoo.list("SPY", wander(DAYS, 1))
+    yahoo.list("7203.T", wander(DAYS, 2), "JPY", "Asia/Tokyo")
+    reading = cv.fetch_returns("SPY 7203.T", **YEAR)
+    assert list(reading.returns) == ["SPY"]
+    assert "7203.T could not be fetched: the exchange rate from JPY to USD" in said(reading)
+
+
+def test_good_tickers_are_kept_and_bad_ones_named(yahoo):
+    yahoo.list("SPY", wander(DAYS, 0))
+    yahoo.list("NEW", wander(pd.bdate_range("2024-06-03", periods=20), 1))
+    reading = cv.fetch_returns("NOPE1 SPY NOPE2 NOPE3 NOPE4 NEW a/../b", **YEAR)
+    assert list(reading.returns) == ["SPY"]
+    assert "NOPE1, NOPE2, NOPE3 and NOPE4 could not be fetched: Yahoo does not know" in said(
+        reading
+    )
+    assert "NEW could not be fetched: Yahoo has no prices for those dates" in said(reading)
+    assert "A/../B could not be fetched: a ticker has only" in said(reading)
+
+
+@pytest.mark.parametrize(
+    ("trouble", "words"),
+    [
+        (DNSError("Could not resolve host"), "cannot be reached"),
+        (Timeout("timed out"), "did not answer in time"),
+        ((429, "Too Many Requests"), "rate limit"),
+        ((500, "<html>Oops</html>"), "server answered with an error"),
+        ((200, "<html>Will be right back</html>"), "maintenance"),
+    ],
+)
+def test_each_failure_has_its_message_and_is_not_remembered(yahoo, monkeypatch, trouble, words):
+    monkeypatch.setattr(yahoo_module, "FAILURE_SECONDS", 0)
+    monkeypatch.setattr(yahoo_module, "CACHE_SECONDS", 0)
+    yahoo.list("SPY", wander(DAYS, 0))
+    for _ in ("before the time zone is known", "and after"):
+        yahoo.trouble["*"] = trouble
+        with pytest.raises(cv.DataError, match=words):
+            cv.fetch_returns("SPY", **YEAR)
+        yahoo.trouble.clear()
+        assert len(cv.fetch_returns("SPY", **YEAR).returns) == len(DAYS) - 1
+
+
+def test_a_rate_limit_stops_the_rest(yahoo):
+    names = [f"T{count}" for count in range(40)]
+    for name in names:
+        yahoo.list(name, wander(DAYS, 0))
+    yahoo.trouble["T0"] = (429, "Too Many Requests")
+    with pytest.raises(cv.DataError, match="T39 could not be fetched: Yahoo's rate limit"):
+        cv.fetch_returns(names, **YEAR)
+    assert not yahoo.price_requests
+
+
+def test_a_hung_connection_is_given_up_on(yahoo, monkeypatch):
+    monkeypatch.setattr(yahoo_module, "PATIENCE_SECONDS", 0.2)
+    release, before = threading.Event(), set(threading.enumerate())
+    yahoo.trouble["*"] = lambda: release.wait(30) and Timeout("timed out")
+    with pytest.raises(cv.DataError, match="did not answer in time"):
+        cv.fetch_returns("SPY TLT", **YEAR)
+    release.set()
+    for thread in set(threading.enumerate()) - before:
+        thread.join()
+
+
+def test_a_class_of_thirty_makes_one_request_per_ticker_until_the_cache_expires(yahoo, monkeypatch):
+    for seed, name in enumerate(["SPY", "TLT"]):
+        yahoo.list(name, wander(DAYS, seed))
+    with ThreadPoolExecutor(30) as pool:
+        readings = list(pool.map(lambda _: cv.fetch_returns("SPY TLT", **YEAR), range(30)))
+    assert all(reading.returns.equals(readings[0].returns) for reading in readings)
+    assert yahoo.price_requests == {"SPY": 1, "TLT": 1}
+    later = yahoo_module.monotonic() + yahoo_module.CACHE_SECONDS + 1
+    monkeypatch.setattr(yahoo_module, "monotonic", lambda: later)
+    cv.fetch_returns("SPY", **YEAR)
+    assert yahoo.price_requests["SPY"] == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ({"tickers": " , "}, "No tickers"),
+        ({"tickers": [f"T{count}" for count in range(201)]}, "limit is 200"),
+        ({"tickers": "SPY", "start": "2024-01-01", "end": "2023-01-01"}, "not before the end"),
+        ({"tickers": "SPY", "start": "soon"}, "not a date"),
+        ({"tickers": "SPY", "frequency": "hourly"}, "daily, weekly or monthly"),
+    ],
+)
+def test_bad_requests_are_refused_before_any_is_sent(arguments, words):
+    with pytest.raises(cv.DataError, match=words):
+        cv.fetch_returns(**arguments)

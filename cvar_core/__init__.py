@@ -1,18 +1,19 @@
 """Exact CVaR portfolio optimisation. These names are the public API."""
 
-from cvar_core.data.files.holdings import Holdings, read_holdings
-from cvar_core.data.files.reader import read_returns
 from cvar_core.data.reading import Reading
 from cvar_core.data.samples import load_sample
 from cvar_core.errors import (
     CVaRError,
     DataError,
+    DataWarning,
     InfeasibleError,
     ProblemError,
     SolverError,
     UnboundedError,
 )
 from cvar_core.export.saved import open_analysis
+from cvar_core.files.holdings import Holdings, read_holdings
+from cvar_core.files.reader import plan_reading, read_returns
 from cvar_core.optimization.frontier import Frontier, efficient_frontier
 from cvar_core.optimization.optimize import optimize
 from cvar_core.optimization.portfolio import Portfolio, evaluate
@@ -61,6 +62,7 @@ __all__ = [
     "CVaRError",
     "Costs",
     "DataError",
+    "DataWarning",
     "Frontier",
     "Group",
     "Holdings",
@@ -109,6 +111,7 @@ __all__ = [
     "open_analysis",
     "open_scenarios",
     "optimize",
+    "plan_reading",
     "read_holdings",
     "read_returns",
     "replay",

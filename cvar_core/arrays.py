@@ -47,11 +47,23 @@ def asset_positions(names: list[Hashable], assets: pd.Index, what: str) -> Indic
     return np.array([columns[name] for name in names], dtype=np.intp)
 
 
+def labelled(values: Any) -> Any:
+    """A table of one column or one row as a Series, so that its labels count. Others are left."""
+    if isinstance(values, pd.DataFrame) and 1 in values.shape:
+        is_row = values.shape[1] > 1 or (
+            len(values) == 1 and isinstance(values.index, pd.RangeIndex)
+        )
+        series = values.iloc[0] if is_row else values.iloc[:, 0]
+        return series.to_numpy() if isinstance(series.index, pd.RangeIndex) else series
+    return values
+
+
 def by_asset(values: ByAsset, assets: pd.Index, what: str, default: float | None = 0.0) -> Floats:
     """One number per asset: matched by name if there are names, else by position.
 
     Assets left unnamed take `default`; with `default=None` all must be named.
     """
+    values = labelled(values)
     if not isinstance(values, Mapping | pd.Series):
         vector = finite_vector(values, what, ProblemError)
         if vector.size != len(assets):

@@ -8,7 +8,17 @@ class CVaRError(Exception):
 
 
 class DataError(CVaRError):
-    """The data cannot be read or used."""
+    """The data cannot be read or used.
+
+    Attributes:
+        plan: If a file has a table that could not be read, the `Plan` for it. Otherwise None.
+    """
+
+    plan: Any = None
+
+
+class DataWarning(UserWarning):
+    """A table was used although it does not look like returns. The result's `warnings` say why."""
 
 
 class ProblemError(CVaRError):

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 
-from cvar_core.arrays import finite_vector
+from cvar_core.arrays import finite_vector, labelled
 from cvar_core.errors import ProblemError
 
 Value = TypeVar("Value")
@@ -48,6 +48,7 @@ def frozen_numbers(values: Any, what: str) -> FrozenMap[float] | Numbers:
     """A hashable copy of numbers given by name or by position."""
     if isinstance(values, Numbers) or (isinstance(values, FrozenMap) and values.is_checked):
         return values
+    values = labelled(values)
     if not isinstance(values, Mapping | pd.Series):
         return Numbers(finite_vector(values, what, ProblemError).tolist())
     named = dict(values.items())

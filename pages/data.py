@@ -13,7 +13,7 @@ asset_count = reading.returns.shape[1]
 
 show.lead(f"In use: {summary.describe_data(study)}.")
 data_sources.draw()
-show.notes(reading.notes, reading.warnings)
+show.notes(note for note in reading.notes if note not in study.warnings)
 if study.is_large:
     st.stop()
 data_selection.drop_button(study)

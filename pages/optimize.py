@@ -18,7 +18,7 @@ display = study.display
 def answer(best: Portfolio) -> None:
     show.lead(summary.tail_sentence(best, display, summary.subject_of(study)))
     show.figures(best, display)
-    show.remarks(study, best)
+    show.remarks(best)
     left, right = st.columns([2, 3], gap="medium")
     with left:
         show.heading("What to hold")

@@ -34,6 +34,7 @@ with st.container() if current else right:
         holdings.uploader()
     with cash_side:
         holdings.cash_input(study)
+holdings.reading()
 limits.draw(study)
 
 
@@ -57,7 +58,7 @@ def compare(current: Portfolio) -> dict[str, Portfolio]:
     with answer:
         if better := both.get(alternative):
             show.heading(what_if.change_sentence(current, better, display))
-        show.remarks(study, better or current)
+        show.remarks(better or current)
         show.table(summary.figures_table(both, display), "current_and_optimal")
     return both
 

@@ -12,8 +12,8 @@ import pytest
 import cvar_core as cv
 from cvar_core.cli import main
 from cvar_core.locations import APP_ROOT
-from tests.data.invented import PRICES
 from tests.export.test_saving_and_links import VERSION_1
+from tests.files.invented import PRICES
 
 PAGES = [APP_ROOT / "README.md", *sorted((APP_ROOT / "docs").glob("*.md"))]
 # The others serve for ever, need a network or take minutes. Each has a test of its own.

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import plotly.graph_objects as go
 import plotly.io
 
-from cvar_core.data.files.holdings import CASH
+from cvar_core.files.holdings import CASH
 from cvar_core.reporting.summary import (
     CURRENT,
     EQUAL,

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any, get_args
 
 import cvar_core as cv
-from cvar_core.data.files.options import DateOrder, Kind
 from cvar_core.data.samples import SAMPLES
+from cvar_core.files.options import HOLDING_ROLES, RETURN_ROLES, DateOrder, Kind
 from cvar_core.solvers.methods import METHODS
 from cvar_core.study.objective_menu import MENU
 from cvar_core.tickers.fetching import INTERVALS
@@ -27,6 +27,13 @@ def _folder(text: str) -> Path:
     if not Path(text).is_dir():
         raise argparse.ArgumentTypeError(f"{text} is not a folder")
     return Path(text).resolve()
+
+
+def _role(text: str) -> tuple[str, str]:
+    heading, _, role = text.rpartition("=")
+    if not heading:
+        raise argparse.ArgumentTypeError(f"{text} needs a heading and a role, as in Rate=ignore")
+    return heading, role
 
 
 def number_or_none(text: str) -> float | None:
@@ -126,6 +133,16 @@ def _add_data(command: argparse.ArgumentParser) -> None:
         help="a sheet's name, or a number from 1",
     )
     reading.add_argument("--column", help="the figure to use, such as Close")
+    role: dict[str, Any] = {"type": _role, "action": "append", "metavar": "HEADING=ROLE"}
+    reading.add_argument(
+        "--role",
+        help=f"by heading or letter; repeat it for more. One of: {', '.join(RETURN_ROLES)}",
+        **role,
+    )
+    lines: dict[str, Any] = {"type": int, "nargs": 2, "metavar": ("FIRST", "LAST")}
+    reading.add_argument("--rows", help="the lines that hold the data, from 1", **lines)
+    reading.add_argument("--holdings-role", help=f"one of: {', '.join(HOLDING_ROLES)}", **role)
+    reading.add_argument("--holdings-rows", help="the lines that hold the positions", **lines)
 
 
 def _add_problem(command: argparse.ArgumentParser, needs_holdings: bool) -> None:

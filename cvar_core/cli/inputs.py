@@ -11,11 +11,11 @@ import cvar_core as cv
 from cvar_core.cli.arguments import OBJECTIVES
 from cvar_core.cli.terminal import progress
 from cvar_core.data import capacity
-from cvar_core.data.files.options import ReadOptions
-from cvar_core.data.files.reader import read_history
-from cvar_core.data.files.sources import load_files
 from cvar_core.data.history import History, as_day
 from cvar_core.export.saved import looks_saved, opened
+from cvar_core.files.cells.sources import load_files
+from cvar_core.files.options import ReadOptions
+from cvar_core.files.reader import read_history, wanted_of
 from cvar_core.problem.problem import common_bounds, with_common_bounds
 from cvar_core.scenarios.stores.disk import open_matrix
 from cvar_core.serving.folder import large_history
@@ -47,7 +47,11 @@ def study_from(flags: Flags) -> Iterator[Study]:
         if part:
             study = changes.with_data(study, replace(study.analysis.data, **part))
         if "holdings" in flags:
-            holdings = cv.read_holdings(Path(flags["holdings"]))
+            holdings = cv.read_holdings(
+                Path(flags["holdings"]),
+                roles=dict(flags.get("holdings_role", ())),
+                rows=flags.get("holdings_rows"),
+            )
             study = study.remarking(*holdings.notes)
             study = changes.with_holdings(
                 study.with_problem(_problem(study.problem, flags, trading=False)), holdings
@@ -85,14 +89,16 @@ def _loaded(flags: Flags, stack: ExitStack) -> Study:
                 source.tickers, start, end, source.frequency, source.currency, report
             )
         return changes.starting_from(source, history)
-    paths, options = list(map(Path, flags["files"])), ReadOptions(**_picked(flags, ReadOptions))
+    paths = list(map(Path, flags["files"]))
+    options = ReadOptions(**_picked(flags, ReadOptions), roles=dict(flags.get("role", ())))
     if flags.get("large") or "scheduler" in flags or _is_too_large(paths[0]):
         history = _large(paths, flags, stack)
         return changes.starting_from(FileSource((paths[0].name,), options), history)
     files = load_files(paths)
     if len(files) == 1 and looks_saved(files[0].head):
         return opened(files[0].content)
-    return changes.starting_from(FileSource.of(files, options), read_history(files, options))
+    history = read_history(files, options, wanted_of(*map(flags.get, ("assets", "start", "end"))))
+    return changes.starting_from(FileSource.of(files, options), history)
 
 
 def _is_too_large(path: Path) -> bool:

@@ -121,7 +121,7 @@ def study_of(analysis: Analysis) -> Study:
         history = with_tickers(history, analysis.data.added)
     if history.in_money == analysis.model.compound:
         analysis = replace(analysis, model=replace(analysis.model, compound=not history.in_money))
-    study = Study(analysis, history, remarks=history.notes.warnings)
+    study = Study(analysis, history)
     if analysis.holdings and analysis.problem.current is None:
         return with_weights(study, analysis.holdings)
     return study

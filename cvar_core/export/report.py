@@ -67,6 +67,7 @@ def _portfolio(study: Study) -> Section:
         "Portfolio",
         [
             summary.tail_sentence(best, display, summary.subject_of(study)),
+            *(f"Not yet checked: {each}" for each in study.warnings),
             *best.notes,
             *(each.describe(display.units) for each in best.binding),
             summary.proof_sentence(best),

@@ -5,7 +5,7 @@ code, as long as its entry here follows: `Stored("MaxCVaR", NewName, "cap=new_fi
 field gets a name at the end of its list, and a default that means what its absence meant.
 """
 
-from cvar_core.data.files.options import ReadOptions
+from cvar_core.files.options import ReadOptions
 from cvar_core.problem import limits, objectives
 from cvar_core.problem.costs import Costs
 from cvar_core.problem.problem import Problem
@@ -35,7 +35,7 @@ TABLE = (
         "Analysis",
         description.Analysis,
         "data model problem method tolerance value currency expected_returns holdings target pins"
-        " backtest adopted",
+        " backtest adopted checked holding_warnings",
     ),
     _trusting(
         "DataChoice",
@@ -48,7 +48,9 @@ TABLE = (
     _trusting("BacktestChoice", description.BacktestChoice, "window rebalance growing cost"),
     _trusting("Pin", description.Pin, "name weights"),
     _trusting(
-        "ReadOptions", ReadOptions, "kind date_order decimal separator encoding table column"
+        "ReadOptions",
+        ReadOptions,
+        "kind date_order decimal separator encoding table column roles rows",
     ),
     _trusting(
         "ScenarioModel",

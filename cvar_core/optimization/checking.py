@@ -12,6 +12,10 @@ from cvar_core.solvers.methods import Method
 from cvar_core.text import percent
 
 LARGEST_GAP = 1e-7
+_NOTHING_HELD = (
+    "The answer holds nothing, as the limits allow that and it has no risk. Set a minimum return, "
+    "or ask for the most return under a CVaR cap."
+)
 SLACK_RETURN_NOTE = (
     "The minimum return does not bind: the best portfolio earns more than it asks for."
 )
@@ -39,6 +43,8 @@ def checked_portfolio(
             "The search stopped before it could prove this portfolio the best. Another may be "
             f"{margin}."
         )
+    if not evaluation.weights.any():
+        notes.append(_NOTHING_HELD)
     portfolio = portfolio_of(evaluation, problem.limits)
     return replace(
         portfolio,

@@ -14,6 +14,10 @@ from cvar_core.problem.inputs import Inputs
 from cvar_core.problem.limits import Group, Limit
 from cvar_core.risk.tail import Tail, checked_beta, thin_tail_note
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
+from cvar_core.text import number, percent
+
+# Below this, β is likelier to be the share of the tail, as some libraries take it.
+_LOW_BETA = 0.3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +39,7 @@ class Portfolio:
         iterations: The method's own count of its steps.
         history: Its progress: the time, the weights and the bound after each iteration.
         notes: What the reader should know, in plain sentences.
+        warnings: Those of the notes that ask for a check of the data or the settings.
     """
 
     weights: pd.Series
@@ -51,6 +56,7 @@ class Portfolio:
     iterations: int = 0
     history: tuple[Iterate, ...] = field(default=(), repr=False)
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 def portfolio_of(
@@ -59,6 +65,13 @@ def portfolio_of(
     """`split` shares out the scenarios that tie at the VaR, for the contributions."""
     inputs = evaluation.inputs
     tail = evaluation.tail(inputs.beta)
+    warnings = inputs.scenarios.doubts
+    if inputs.beta < _LOW_BETA:
+        warnings += (
+            f"β is the confidence level, so this CVaR is the mean of the worst "
+            f"{percent(1 - inputs.beta)}. For the worst {percent(inputs.beta)}, give "
+            f"{number(1 - inputs.beta, 8)}.",
+        )
     note = thin_tail_note(tail, inputs.beta)
     parts = evaluation.contributions(split or tail) + 0.0
     groups = (limit for limit in limits if isinstance(limit, Group))
@@ -75,7 +88,8 @@ def portfolio_of(
             parts, index=inputs.scenarios.assets, name="contribution", copy=False
         ),
         group_contributions={each.name: float(each.members(inputs) @ parts) for each in groups},
-        notes=(note,) if note else (),
+        notes=(*warnings, note) if note else warnings,
+        warnings=warnings,
     )
 
 

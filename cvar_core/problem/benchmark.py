@@ -19,7 +19,9 @@ def is_weights(benchmark: Any, scenarios: Scenarios) -> bool:
             return False
         if any(name in assets for name in benchmark):
             return True
-        return not any(isinstance(key, date) or key in scenarios.labels for key in benchmark)
+        return not any(
+            isinstance(key, date | pd.Period) or key in scenarios.labels for key in benchmark
+        )
     if len(benchmark) == len(assets) == len(scenarios):
         raise ProblemError(
             "There are as many scenarios as assets, so the benchmark could be weights or returns. "

@@ -16,7 +16,36 @@ from cvar_core.problem.setting import Setting
 Bounds: TypeAlias = Pair | Mapping[Any, Pair] | Sequence[Pair]
 
 
+def _as_pairs(bounds: Any) -> Any:
+    """A table with a row for each asset, or (lowers, uppers) with a number or many on each side."""
+    if isinstance(bounds, pd.DataFrame) and bounds.shape[1] == 2:
+        pairs = [tuple(None if pd.isna(end) else end for end in row) for row in bounds.to_numpy()]
+        return (
+            pairs
+            if isinstance(bounds.index, pd.RangeIndex)
+            else dict(zip(bounds.index, pairs, strict=True))
+        )
+    if not isinstance(bounds, tuple | list) or len(bounds) != 2:
+        return bounds
+    is_named = [isinstance(side, Mapping | pd.Series) for side in bounds]
+    sizes = [
+        len(side)
+        for side in bounds
+        if isinstance(side, Sequence | np.ndarray) and not isinstance(side, str)
+    ]
+    # Two pairs are those of two assets.
+    if any(is_named) or (sizes and sizes != [2, 2] and len(set(sizes)) == 1):
+        try:
+            return _as_pairs(pd.DataFrame(dict(enumerate(bounds))))
+        except ValueError:
+            raise ProblemError(
+                "The lower and upper bounds do not match. Give both by name."
+            ) from None
+    return bounds
+
+
 def checked_bounds(bounds: Any) -> Bounds:
+    bounds = _as_pairs(bounds)
     if isinstance(bounds, Mapping | pd.Series):
         return FrozenMap({name: checked_pair(pair, str(name)) for name, pair in bounds.items()})
     if isinstance(bounds, Sequence | np.ndarray) and len(bounds) and np.ndim(bounds[0]) == 1:

@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from cvar_core.arrays import ByAsset, Floats, by_asset
+from cvar_core.arrays import ByAsset, Floats, by_asset, labelled
 from cvar_core.checks import checked_number
 from cvar_core.errors import ProblemError
 from cvar_core.frozen import freeze, frozen_numbers
@@ -25,7 +24,7 @@ class Costs:
     periods: float = 1.0
 
     def __post_init__(self) -> None:
-        rate: Any = self.rate
+        rate = labelled(self.rate)
         if isinstance(rate, Mapping) or np.ndim(rate):
             rate = frozen_numbers(rate, "cost rates")
             checked_number(

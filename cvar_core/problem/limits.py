@@ -3,9 +3,10 @@
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
+import pandas as pd
 
 from cvar_core.arrays import ByAsset, Floats, asset_positions, by_asset
 from cvar_core.checks import checked_count, checked_number, checked_pair, checked_seconds
@@ -101,11 +102,30 @@ def _range_rules(limit: "Group | Linear", factors: Floats, unit: Unit, path: Pat
     ]
 
 
+def _members_in(labels: "Mapping[Any, Any] | pd.Series", group: str) -> list[Hashable]:
+    """From a map of each asset to its group, or to whether it is in this one."""
+    named = dict(labels.items())
+    if (
+        isinstance(labels, pd.Series)
+        and labels.index.dtype.kind == "i"
+        and group not in named.values()
+    ):
+        return list(labels)
+    if all(isinstance(each, str) for each in named.values()):
+        return [asset for asset, each in named.items() if each == group]
+    return [
+        asset
+        for asset, each in named.items()
+        if not isinstance(each, str) and pd.notna(each) and each
+    ]
+
+
 @dataclass(frozen=True)
 class Group(Limit):
     """The weights of `assets` add up to between `lower` and `upper`.
 
-    With neither, the group only gets a line among the contributions to CVaR.
+    With neither, the group only gets a line among the contributions to CVaR. `assets` may also map
+    every asset to the name of its group.
     """
 
     name: str
@@ -115,6 +135,8 @@ class Group(Limit):
 
     def __post_init__(self) -> None:
         _checked_range(self, "group")
+        if isinstance(self.assets, Mapping | pd.Series):
+            freeze(self, assets=_members_in(self.assets, self.name))
         is_one = isinstance(self.assets, str) or not isinstance(self.assets, Iterable)
         assets = (self.assets,) if is_one else tuple(dict.fromkeys(self.assets))
         if not assets:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any, cast
 
 import numpy as np
+import pandas as pd
 
-from cvar_core.arrays import ByAsset, Floats, by_asset
+from cvar_core.arrays import ByAsset, Floats, by_asset, labelled
 from cvar_core.checks import Pair, checked_pair, optional_number
 from cvar_core.errors import ProblemError
 from cvar_core.frozen import freeze, frozen_numbers
@@ -71,7 +72,14 @@ class Problem:
         if self.current is not None:
             freeze(self, current=frozen_numbers(self.current, "current weights"))
         if self.benchmark is not None:
-            freeze(self, benchmark=frozen_numbers(self.benchmark, "benchmark's values"))
+            # A gap matters only on a scenario's own date, and is reported then.
+            given = labelled(self.benchmark)
+            given = (
+                given.dropna()
+                if isinstance(given, pd.Series) and given.index.dtype.kind == "M"
+                else given
+            )
+            freeze(self, benchmark=frozen_numbers(given, "benchmark's values"))
 
 
 def _checked_limits(limits: object) -> tuple[Limit, ...]:

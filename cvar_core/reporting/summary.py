@@ -208,6 +208,21 @@ def proof_sentence(portfolio: Portfolio) -> str:
     return f"{how}. The best may be up to {percent(portfolio.gap, 2, 'up')} better."
 
 
+def reading_table(study: Study) -> Table:
+    """Figures by which a misread column stands out, from the data before any model."""
+    returns, periods = study.reading.returns, study.periods_per_year
+    style: Style = "money" if study.reading.in_money else "percent"
+    per = " a year" if periods else ""
+    return table_of(
+        returns.columns.rename("Asset"),
+        {
+            f"Return{per}": (returns.mean() * (periods or 1), style),
+            f"Volatility{per}": (returns.std() * np.sqrt(periods or 1), style),
+            "Worst row": (returns.min(), style),
+        },
+    )
+
+
 def returns_table(reading: Reading) -> Table:
     style: Style = "money" if reading.in_money else "percent"
     return Table(reading.returns, dict.fromkeys(reading.returns.columns, style))

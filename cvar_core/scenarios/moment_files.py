@@ -7,11 +7,11 @@ import pandas as pd
 import pyarrow as pa
 
 from cvar_core.data import capacity
-from cvar_core.data.files.formats import grids_of
-from cvar_core.data.files.numbers import decimal_marks, parse_numbers
-from cvar_core.data.files.options import ReadOptions
-from cvar_core.data.files.sources import File, Source, load_files
 from cvar_core.errors import DataError
+from cvar_core.files.cells.formats import grids_of
+from cvar_core.files.cells.numbers import decimal_marks, parse_numbers
+from cvar_core.files.cells.sources import File, Source, load_files
+from cvar_core.files.options import ReadOptions
 from cvar_core.scenarios.moments import Moments
 from cvar_core.text import quoted
 

@@ -3,7 +3,8 @@
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from cvar_core.arrays import Floats, finite_vector
+from cvar_core.arrays import Floats, finite_vector, labelled
+from cvar_core.data.frames import as_dates
 from cvar_core.errors import DataError
 
 _SUM_TOLERANCE = 1e-6
@@ -11,6 +12,9 @@ _SUM_TOLERANCE = 1e-6
 
 def in_scenario_order(values: "ArrayLike | pd.Series", labels: pd.Index, what: str) -> Floats:
     """One number per scenario: by label when both sides have labels, else by position."""
+    values = labelled(values)
+    if isinstance(values, pd.Series):
+        values = values.set_axis(as_dates(values.index))
     if isinstance(values, pd.Series) and not values.index.equals(labels):
         unlabelled = isinstance(values.index, pd.RangeIndex) or isinstance(labels, pd.RangeIndex)
         if values.index.is_unique and labels.isin(values.index).all():

@@ -1,6 +1,7 @@
 """The scenarios that a problem is solved over."""
 
 import copy
+import warnings
 from functools import cached_property
 from typing import Any, TypeAlias
 
@@ -9,8 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cvar_core.arrays import ByAsset, Floats, Indices, Mask, by_asset
+from cvar_core.data.frames import JUDGED_ROWS, as_frame, doubts_about
 from cvar_core.data.reading import Reading
-from cvar_core.errors import DataError
+from cvar_core.errors import DataError, DataWarning
 from cvar_core.scenarios.probabilities import checked_probabilities
 from cvar_core.scenarios.stores.cluster import ClusterStore
 from cvar_core.scenarios.stores.store import MemoryStore, Store
@@ -27,7 +29,8 @@ class Scenarios:
     Args:
         returns: Scenarios by assets: simple decimal returns, or profit and loss per unit held.
             The columns of a plain array are named 0, 1, 2 and so on. It is not copied, and
-            float32 stays float32. A Dask array stays on its workers.
+            float32 stays float32. A Dask array stays on its workers. A pandas, polars or Arrow
+            table may have its dates, of any type, in a column.
         probabilities: One per scenario, summing to one. By default all are equally likely.
         expected_returns: One per asset and period, used in place of the scenarios' own means.
             The scenarios, and so VaR and CVaR, are not shifted to match.
@@ -50,6 +53,7 @@ class Scenarios:
             self.sample_means = self.store.mean(self.probabilities)
         self.means = self.sample_means
         self.notes: tuple[str, ...] = ()
+        self.is_checked = False
         if expected_returns is not None:
             self.means = by_asset(expected_returns, self.assets, "expected returns", default=None)
 
@@ -144,6 +148,19 @@ class Scenarios:
         changed.assets = pd.Index(assets)
         return changed
 
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:
+        """Why these may not be the returns that were meant. A stored matrix is taken as it is."""
+        if not isinstance(self.store, MemoryStore):
+            return ()
+        return doubts_about(self.store.values[:JUDGED_ROWS], self.assets, self.labels)
+
+    def doubting(self, *doubts: str) -> "Scenarios":
+        """The same scenarios, checked elsewhere, with what is in doubt about them."""
+        changed = copy.copy(self)
+        vars(changed)["doubts"], changed.is_checked = doubts, True
+        return changed
+
     def noting(self, *notes: str) -> "Scenarios":
         """The same scenarios with more to say about how they were made."""
         changed = copy.copy(self)
@@ -185,12 +202,13 @@ ScenarioSource: TypeAlias = "Scenarios | Reading | pd.DataFrame | ArrayLike"
 
 
 def as_scenarios(source: ScenarioSource) -> Scenarios:
-    """Whatever a caller passed for scenarios, as `Scenarios`."""
-    if isinstance(source, Scenarios):
-        return source
+    """Whatever a caller passed for scenarios, as `Scenarios`. Doubts are issued as warnings."""
     if isinstance(source, Reading):
-        return Scenarios(source.returns, source.probabilities)
-    return Scenarios(source)
+        return Scenarios(source.returns, source.probabilities).doubting(*source.warnings)
+    scenarios = source if isinstance(source, Scenarios) else Scenarios(source)
+    for doubt in scenarios.doubts if not scenarios.is_checked else ():
+        warnings.warn(doubt, DataWarning, stacklevel=3)
+    return scenarios
 
 
 def spread(scenarios: Scenarios, count: int) -> Indices:
@@ -215,7 +233,8 @@ def _store_of(returns: Any) -> tuple[Store, pd.Index, pd.Index]:
     assets: pd.Index
     if isinstance(returns, pd.Series):
         returns = returns.to_frame()
-    if isinstance(returns, pd.DataFrame):
+    if hasattr(returns, "__arrow_c_stream__") and hasattr(returns, "columns"):
+        returns = as_frame(returns)
         values, labels, assets = _frame_values(returns), returns.index, returns.columns
     else:
         try:
@@ -244,18 +263,7 @@ def _width(values: object) -> type:
 
 
 def _frame_values(frame: pd.DataFrame) -> Any:
-    if not frame.columns.is_unique:
-        repeated = frame.columns[frame.columns.duplicated()].unique()
-        raise DataError(
-            f"More than one column is named {list_names(list(repeated))}. Give each its own name."
-        )
     values = frame.to_numpy()
     if values.dtype.kind in "fiu":
         return values.astype(_width(values), copy=False)
-    others = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "fiu"]
-    if others and len(frame):
-        raise DataError(
-            f"The returns have columns that are not numbers: {list_names(others)}. "
-            "Move dates to the index, and drop or convert text columns."
-        )
     return frame.to_numpy(dtype=float, na_value=np.nan)

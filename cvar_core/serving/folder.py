@@ -6,11 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from cvar_core.data import capacity
-from cvar_core.data.files.options import ReadOptions
-from cvar_core.data.files.reader import read_history
-from cvar_core.data.files.sources import load_files
 from cvar_core.data.history import History
 from cvar_core.errors import DataError
+from cvar_core.files.cells.sources import load_files
+from cvar_core.files.options import ReadOptions
+from cvar_core.files.reader import read_history
 from cvar_core.notes import Notes
 from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.scenario_set import Scenarios

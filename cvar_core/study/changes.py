@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from cvar_core.data.files.holdings import Holdings
 from cvar_core.data.history import History
 from cvar_core.data.published import THREE_ASSET_MIN_RETURN
 from cvar_core.errors import CVaRError, ProblemError
+from cvar_core.files.holdings import Holdings
 from cvar_core.frozen import FrozenMap
 from cvar_core.optimization.books import book_problem
 from cvar_core.problem.limits import (
@@ -53,6 +53,7 @@ def with_source(
             problem=Problem(beta=old.beta),
             adopted=FrozenMap({}),
             backtest=None,
+            checked=(),
         ),
         history,
     )
@@ -78,7 +79,7 @@ def with_source(
         is_set = study.analysis.holdings or replace(old, min_return=None) != changed.problem
         if is_set:
             remarks.append("The limits and holdings were cleared: the new data are in other units.")
-        changed = changed.with_analysis(holdings=FrozenMap({}))
+        changed = changed.with_analysis(holdings=FrozenMap({}), holding_warnings=())
     if study.analysis.expected_returns and not same_period:
         remarks.append("Your expected returns were cleared, as they were for another period.")
         changed = changed.with_analysis(expected_returns=FrozenMap({}))
@@ -114,18 +115,26 @@ def with_weights(study: Study, weights: Mapping[str, float]) -> Study:
     """New holdings, as shares of the portfolio's value or as positions."""
     held = {name: float(weight) for name, weight in weights.items() if weight}
     study, data = study.with_analysis(holdings=FrozenMap(held)), study.analysis.data
+    if not held:
+        study = study.with_analysis(holding_warnings=())
     if any(map(is_cash, study.match.missing)) and data.cash_rate is None:
         data = replace(data, cash_rate=0.0)
     return with_data(study, data)
 
 
 def with_holdings(study: Study, holdings: Holdings) -> Study:
+    study = study.with_analysis(holding_warnings=holdings.warnings)
     if study.display.in_positions:
         return with_weights(study, holdings.amounts.to_dict())  # type: ignore[arg-type]
     weights: Any = (holdings.weights if holdings.in_money else holdings.amounts).to_dict()
     if holdings.in_money:
         study = study.with_analysis(value=float(holdings.amounts.sum()))
     return with_weights(study, weights)
+
+
+def with_warnings_checked(study: Study) -> Study:
+    checked = dict.fromkeys([*study.analysis.checked, *study.reading.warnings])
+    return study.with_analysis(checked=tuple(checked), holding_warnings=())
 
 
 def with_pin(study: Study, name: str, weights: pd.Series) -> Study:

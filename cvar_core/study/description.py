@@ -6,10 +6,10 @@ from datetime import date
 from typing import Literal
 
 from cvar_core.checks import checked_count, checked_number
-from cvar_core.data.files.options import ReadOptions
-from cvar_core.data.files.sources import File
 from cvar_core.data.samples import SAMPLES
 from cvar_core.errors import ProblemError
+from cvar_core.files.cells.sources import File
+from cvar_core.files.options import ReadOptions
 from cvar_core.frozen import FrozenMap, freeze
 from cvar_core.problem.problem import Problem
 from cvar_core.scenarios.models.scenario_model import ScenarioModel
@@ -136,6 +136,8 @@ class Analysis:
     target: What the holdings are compared with.
     backtest: None until one has been run.
     adopted: Weights that stand in for the optimal ones, until the question changes.
+    checked: The data's warnings that the user has marked as checked.
+    holding_warnings: Those that came with the holdings' file, until they are checked.
     """
 
     data: DataChoice = field(default_factory=DataChoice)
@@ -151,6 +153,8 @@ class Analysis:
     pins: tuple[Pin, ...] = ()
     backtest: BacktestChoice | None = None
     adopted: Mapping[str, float] = field(default_factory=_no_names)
+    checked: tuple[str, ...] = ()
+    holding_warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         Method(self.method, self.tolerance)

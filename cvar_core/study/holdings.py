@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
-from cvar_core.data.files.holdings import CASH
+from cvar_core.files.holdings import CASH
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from cvar_core.arrays import ByAsset, by_asset
-from cvar_core.data.files.holdings import CASH
 from cvar_core.data.history import History
 from cvar_core.data.reading import Reading
 from cvar_core.data.samples import SAMPLES
 from cvar_core.errors import CVaRError, ProblemError
+from cvar_core.files.holdings import CASH
 from cvar_core.frozen import FrozenMap
 from cvar_core.optimization.frontier import Frontier, Risk, efficient_frontier, highest_return
 from cvar_core.optimization.optimize import solve
@@ -112,6 +112,12 @@ class Study:
             self._data_key, lambda: self.history.reading(data.assets, data.start, data.end)
         )
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """About the data and the holdings. They go with every answer until they are checked."""
+        doubts = (each for each in self.reading.warnings if each not in self.analysis.checked)
+        return (*doubts, *self.analysis.holding_warnings)
+
     @cached_property
     def periods_per_year(self) -> float | None:
         """Rows of data in a year."""
@@ -144,7 +150,8 @@ class Study:
             returns, cash = self.reading.returns, self._cash_return
             if cash is not None:
                 returns = pd.concat([returns, pd.Series(cash, returns.index, name=CASH)], axis=1)
-            return Scenarios(returns, self.reading.probabilities)
+            # The reading has its own warnings, which the pages show.
+            return Scenarios(returns, self.reading.probabilities).doubting()
 
         return remembered((self._observed_key, "observed"), build)
 

@@ -9,7 +9,7 @@ from cvar_core.serving.garbage import collect_garbage_at_times
 from cvar_core.stopping import each_solve_within, watched_by
 from cvar_core.ui import show, state
 from cvar_core.ui.navigation import pages
-from cvar_core.ui.sections import sharing, sidebar
+from cvar_core.ui.sections import sharing, sidebar, uploads
 
 # Drawn here, because the browser would fetch a named icon from another host.
 _ICON = (
@@ -31,6 +31,7 @@ with (
     watched_by(state.stop_if_unwanted),
     each_solve_within(turns.LONGEST_JOB_SECONDS),
 ):
+    uploads.go_to_their_page(page.url_path)
     with st.container():
         sharing.follow_link()
     with st.sidebar:
@@ -42,6 +43,8 @@ with (
             sharing.draw(state.study(), page.url_path)
     show.messages()
     try:
+        if page.url_path != "classroom":
+            show.warnings(state.study(), None if page.url_path == "data" else 3)
         page.run()
     except CVaRError as error:
         show.failure(error)

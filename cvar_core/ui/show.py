@@ -2,7 +2,7 @@
 
 import re
 import time
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
@@ -18,6 +18,7 @@ from cvar_core.problem.problem import rules_of
 from cvar_core.progress import Progress
 from cvar_core.reporting.summary import Table
 from cvar_core.serving import turns
+from cvar_core.study.changes import with_warnings_checked
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
 from cvar_core.text import capitalised, counted
@@ -51,16 +52,9 @@ def caption(text: str) -> None:
     st.caption(literal(text))
 
 
-def notes(sentences: Iterable[str], warnings: Collection[str] = ()) -> None:
-    """Those among the `warnings` as such, and the rest as a quiet list."""
-    plain = []
-    for sentence in sentences:
-        if sentence in warnings:
-            st.warning(literal(sentence), icon=":material/warning:")
-        else:
-            plain.append(f"- {literal(sentence)}")
-    if plain:
-        st.caption("\n".join(plain))
+def notes(sentences: Iterable[str]) -> None:
+    if lines := [f"- {literal(sentence)}" for sentence in sentences]:
+        st.caption("\n".join(lines))
 
 
 def messages() -> None:
@@ -144,13 +138,23 @@ def figures(portfolio: Portfolio, display: Display) -> None:
             )
 
 
-def remarks(study: Study, portfolio: Portfolio) -> None:
-    """What the reader should know before trusting the figures."""
+def warnings(study: Study, most: int | None = None) -> None:
+    """What the reader should check before trusting any figure. The Data page has them all."""
     with st.container(gap="xsmall"):
-        doubts = len(study.reading.warnings)
-        if doubts:
-            label = f"The data come with {counted(doubts, 'warning')}: see the Data page"
-            st.page_link(page("data"), label=label, icon=":material/warning:")
+        if not (doubts := study.warnings):
+            return
+        shown = doubts[:most]
+        st.warning("  \n".join(map(literal, shown)), icon=":material/warning:")
+        with st.container(horizontal=True, vertical_alignment="center"):
+            if shown == doubts:
+                st.button("Mark as checked", on_click=state.apply, args=(with_warnings_checked,))
+            if (most and set(doubts) - set(study.analysis.holding_warnings)) or shown != doubts:
+                more = f"See all {len(doubts)} warnings" if shown != doubts else "See the reading"
+                st.page_link(page("data"), label=f"{more} on the Data page")
+
+
+def remarks(portfolio: Portfolio) -> None:
+    with st.container(gap="xsmall"):
         for note in portfolio.notes:
             st.info(literal(note))
 
@@ -159,10 +163,12 @@ def table(data: Table, name: str, most_rows: int = 10, preview: int = 5000) -> N
     """A sortable table of up to `preview` rows, and a button to download all as `name`.csv."""
     if len(data.frame) > preview:
         caption(f"The first {preview:,} of {len(data.frame):,} rows. The CSV has them all.")
-    frame, sign = (
-        data.frame.iloc[:preview].copy(),
-        state.study().analysis.currency.replace("%", "%%"),
-    )
+    grid(Table(data.frame.iloc[:preview], data.styles), most_rows)
+    csv_button(data, name)
+
+
+def grid(data: Table, most_rows: int = 10) -> None:
+    frame, sign = data.frame.copy(), state.study().analysis.currency.replace("%", "%%")
     config = {}
     for column, kind in data.styles.items():
         pattern = f"%,.{decimals(kind, frame[column])}f"
@@ -177,7 +183,6 @@ def table(data: Table, name: str, most_rows: int = 10, preview: int = 5000) -> N
         row_height=33,
         placeholder="",
     )
-    csv_button(data, name)
 
 
 def csv_button(data: Table, name: str) -> None:

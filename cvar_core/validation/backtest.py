@@ -8,6 +8,7 @@ import pandas as pd
 
 from cvar_core.arrays import ByAsset, Floats, Indices, by_asset
 from cvar_core.checks import checked_count
+from cvar_core.data.frames import check_unrepeated
 from cvar_core.data.frequency import detect_frequency
 from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError, InfeasibleError, ProblemError, SolverError, UnboundedError
@@ -92,7 +93,7 @@ def backtest(
     rebalance: str | int = "monthly",
     *,
     growing: bool = False,
-    model: ScenarioModel | None = None,
+    model: ScenarioModel | str | None = None,
     cost: float | None = None,
     weights: "ByAsset | None" = None,
     method: str = "auto",
@@ -120,7 +121,9 @@ def backtest(
         ProblemError: A setting makes no sense.
     """
     problem, history = checked_problem(problem), as_scenarios(returns)
-    model = model or ScenarioModel(compound=not (isinstance(returns, Reading) and returns.in_money))
+    compounds = not (isinstance(returns, Reading) and returns.in_money)
+    if model is None or isinstance(model, str):
+        model = ScenarioModel(model or "historical", compound=compounds)
     starts = rebalancing_rows(history, window, rebalance)
     if problem.benchmark is not None and not is_weights(problem.benchmark, history):
         dated = pd.Series(benchmark_returns(problem.benchmark, history), history.labels)
@@ -135,7 +138,7 @@ def backtest(
     chosen, records, periods = [], [], []
     for count, (start, stop) in enumerate(pairwise([*starts.tolist(), len(table)])):
         progress(count / starts.size)
-        past = Scenarios(table.iloc[0 if growing else start - starts[0] : start])
+        past = Scenarios(table.iloc[0 if growing else start - starts[0] : start]).doubting()
         scenarios, target = past, fixed
         try:
             scenarios = model.over(1).build(past)
@@ -174,7 +177,7 @@ def backtest(
         rebalances,
         problem.beta,
         model.compound,
-        _notes(rebalances, model, bool(history.is_stated.any())),
+        history.doubts + _notes(rebalances, model, bool(history.is_stated.any())),
     )
 
 
@@ -192,6 +195,7 @@ def rebalancing_rows(history: Scenarios, window: int, rebalance: str | int) -> I
         )
     if not dates.is_monotonic_increasing:
         raise DataError("The dates must run from oldest to newest. Sort them with sort_index().")
+    check_unrepeated(dates)
     if window >= len(dates):
         raise DataError(
             f"A window of {window:,} rows leaves none of the {len(dates):,} to test on. "
@@ -238,7 +242,7 @@ def _drifted(weights: Floats, returns: Floats, compound: bool, dates: pd.Index) 
         raise DataError(
             "The portfolio loses everything on "
             f"{row_label(dates[int((worth <= 0).argmax()) - 1])}. "
-            "Limit its leverage; or, if the data are profit and loss, read them as such."
+            "Limit its leverage; or, if the data are in percent or in money, read them as such."
         )
     return np.asarray(amounts / worth[:, None])
 

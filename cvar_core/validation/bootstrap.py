@@ -21,7 +21,7 @@ from cvar_core.problem.problem import Problem, checked_problem, inputs_of, rules
 from cvar_core.progress import Progress, no_progress
 from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.models.resampling import circular_blocks
-from cvar_core.scenarios.models.scenario_model import ScenarioModel
+from cvar_core.scenarios.models.scenario_model import ScenarioModel, as_model
 from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
 from cvar_core.solvers.methods import Method
 from cvar_core.text import list_names
@@ -81,7 +81,7 @@ def bootstrap(
     seed: int = 0,
     *,
     block: int | None = None,
-    model: ScenarioModel | None = None,
+    model: ScenarioModel | str | None = None,
     frontier_points: int = 0,
     progress: Progress = no_progress,
 ) -> Bootstrap:
@@ -99,7 +99,7 @@ def bootstrap(
         DataError: There are too few rows for the blocks.
         InfeasibleError: The limits fail on the data, or on nearly all resamples.
     """
-    problem, data = checked_problem(problem), as_scenarios(returns)
+    problem, data, model = checked_problem(problem), as_scenarios(returns), as_model(model)
     resamples, count = checked_count(resamples, "The number of resamples", 2), len(data)
     usual = round(count ** (1 / 3)) if isinstance(data.labels, pd.DatetimeIndex) else 1
     block = checked_count(usual if block is None else block, "The block length")

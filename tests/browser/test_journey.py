@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 import cvar_core as cv
 from tests.browser.driver import go_to, metric, nudge, running_server, settle, upload
-from tests.data.invented import PRICES, RETURNS
+from tests.files.invented import PRICES, RETURNS
 
 
 def expect_figures(page, best):

@@ -7,9 +7,9 @@ from distributed import LocalCluster
 
 import cvar_core as cv
 from cvar_core.cli import main
-from tests.data.invented import DATES, PRICES, RETURNS
 from tests.export.test_saving_and_links import VERSION_1
 from tests.fake_yahoo import wander
+from tests.files.invented import DATES, PRICES, RETURNS
 
 
 @pytest.fixture
@@ -77,6 +77,16 @@ def test_a_saved_analysis_keeps_its_settings_unless_a_flag_is_given(command, cap
     assert "90% CVaR" in capsys.readouterr().out
     assert main([command, str(VERSION_1), "--beta", "0.8"]) == 0
     assert "80% CVaR" in capsys.readouterr().out
+
+
+def test_roles_and_rows_for_the_data_and_the_holdings(as_json, tmp_path):
+    data, held = tmp_path / "sheet.csv", tmp_path / "held.csv"
+    PRICES.to_csv(data)
+    held.write_text("Ticker,Value,Cost\nAlpha,10,30\nBeta,30,10\n")
+    flags = "--role Gamma=ignore --role B=prices --rows 2 31 --holdings-role Cost=value"
+    found = as_json("risk", data, "--holdings", held, *flags.split())
+    expected = cv.evaluate(RETURNS[["Alpha", "Beta"]][:29], [0.75, 0.25])
+    assert found["cvar"] == pytest.approx(expected.cvar)
 
 
 def test_report(files, tmp_path):

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 import cvar_core as cv
-from cvar_core.data.files.options import ReadOptions
-from cvar_core.data.files.reader import read_history
-from cvar_core.data.files.sources import File
+from cvar_core.files.cells.sources import File
+from cvar_core.files.options import ReadOptions
+from cvar_core.files.reader import read_history
 from cvar_core.study import changes
 from cvar_core.study.description import BacktestChoice, FileSource, SampleSource
 from cvar_core.study.study import sample_history

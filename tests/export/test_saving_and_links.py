@@ -17,8 +17,8 @@ from cvar_core.reporting import trust, what_if
 from cvar_core.study import changes
 from cvar_core.study.description import Analysis, DataChoice, TickerSource
 from cvar_core.study.model_changes import with_model, with_moments
-from tests.data.invented import DATES, PRICES
 from tests.export import studies
+from tests.files.invented import DATES, PRICES
 
 VERSION_1 = Path(__file__).with_name("version_1.json")
 

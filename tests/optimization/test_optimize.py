@@ -58,7 +58,7 @@ def test_probabilities_weight_every_figure_like_repeated_rows(industries, method
     repeats = np.random.default_rng(0).integers(0, 4, len(table))
     problem = cv.Problem(beta=0.9, min_return=0.016)
     weighted = cv.optimize(cv.Scenarios(table, repeats / repeats.sum()), problem, method)
-    repeated = cv.optimize(table.loc[table.index.repeat(repeats)], problem, method)
+    repeated = cv.optimize(table.to_numpy().repeat(repeats, axis=0), problem, method)
     for figure in ("var", "cvar", "expected_return", "volatility"):
         assert getattr(weighted, figure) == pytest.approx(getattr(repeated, figure), rel=1e-8)
 
@@ -134,7 +134,7 @@ def test_senseless_settings_are_refused(industries, settings, words):
     [
         (pd.DataFrame({"A": [0.1, np.nan], "B": [0, 0]}), "missing.* in A"),
         (cv.Scenarios, "table of numbers"),
-        (pd.DataFrame({"Date": ["2020-01-01"], "B": [0.1]}), "not numbers: Date"),
+        (pd.DataFrame({"Name": ["Fund"], "B": [0.1]}), "not numbers: Name"),
         (pd.DataFrame([[0.1, 0.2]], columns=["A", "A"]), "named A"),
         (np.zeros((0, 3)), "empty"),
         (np.zeros(3), "two dimensions"),

@@ -47,6 +47,7 @@ def test_boundary_scenario_counts_fractionally():
     assert both([1, 2, 3, 4, 10], 0.7) == pytest.approx((4, (10 * 0.2 + 4 * 0.1) / 0.3))
 
 
+@pytest.mark.filterwarnings("ignore::cvar_core.DataWarning")
 def test_tail_thinner_than_one_scenario_is_the_worst_loss_with_a_note():
     result = cv.evaluate(-HUNDRED[:, None], [1], beta=0.999)
     assert result.var == result.cvar == 20
@@ -54,6 +55,7 @@ def test_tail_thinner_than_one_scenario_is_the_worst_loss_with_a_note():
 
 
 @pytest.mark.parametrize(("beta", "warned"), [(0.91, True), (0.9, False)])
+@pytest.mark.filterwarnings("ignore::cvar_core.DataWarning")
 def test_warns_below_ten_tail_scenarios(beta, warned):
     notes = cv.evaluate(-HUNDRED[:, None], [1], beta=beta).notes
     assert any("few scenarios" in note for note in notes) == warned

@@ -5,7 +5,7 @@ import pytest
 from curl_cffi.requests.exceptions import DNSError
 
 import cvar_core as cv
-from tests.data.invented import DATES, PRICES, RETURNS
+from tests.files.invented import DATES, PRICES, RETURNS
 
 
 def test_opens_solved(visitor, stocks):
@@ -86,7 +86,7 @@ def test_an_upload_is_used_until_another_succeeds(visitor):
 
 def test_a_reading_can_be_overridden_after_leaving_the_page(visitor):
     visitor.upload(np.log1p(RETURNS).to_csv()).open("optimize").open("data")
-    visitor.set("selectbox", "option_kind", "log")
+    visitor.tab("plan_returns", True).set("selectbox", "option_kind", "log")
     np.testing.assert_allclose(visitor.study.reading.returns, RETURNS)
 
 

@@ -7,8 +7,8 @@ from cvar_core.serving import folder
 from cvar_core.study import changes
 from cvar_core.study.description import FileSource
 from cvar_core.study.study import sample_history
-from tests.data.invented import PRICES
 from tests.export.test_saving_and_links import VERSION_1
+from tests.files.invented import PRICES
 from tests.reference import fat_tailed_returns
 
 
@@ -43,7 +43,7 @@ def test_a_saved_analysis_opens_on_every_page(visitor):
 
 
 def test_an_earlier_upload_does_not_replace_an_opened_analysis(visitor):
-    visitor.upload(PRICES.to_csv()).tab("sharing", True)
+    visitor.upload(PRICES.to_csv()).tab("sharing", True).tab("plan_returns", True)
     assert "option_kind" in [each.key for each in visitor.app.selectbox]
     other = changes.starting_from(FileSource(("data.csv",)), sample_history("us_industries"))
     visitor.set("file_uploader", "saved_file", ("a.json", saved_bytes(other), "application/json"))
@@ -53,6 +53,7 @@ def test_an_earlier_upload_does_not_replace_an_opened_analysis(visitor):
 
 def test_reading_a_file_another_way_keeps_its_periods_in_a_year(visitor):
     visitor.upload(PRICES.to_csv()).set("number_input", "periods_per_year", 260)
+    visitor.tab("plan_returns", True)
     assert visitor.set("selectbox", "option_kind", "prices").study.periods_per_year == 260
 
 

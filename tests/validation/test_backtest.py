@@ -66,6 +66,7 @@ def test_no_look_ahead(industries, name, horizon):
 
 
 @pytest.mark.parametrize("name", ["historical", "bootstrap"])
+@pytest.mark.filterwarnings("ignore::cvar_core.DataWarning")
 def test_one_stated_mean_does_not_bring_the_others_from_the_future(industries, name):
     def weights(returns):
         stated = cv.Scenarios(returns, expected_returns={**returns.mean(), "Energy": -0.5})

@@ -96,6 +96,15 @@ class ScenarioModel:
         return replace(self, horizon=horizon, views=tuple(map(rescaled, self.views)))
 
 
+def as_model(model: "ScenarioModel | str | None") -> ScenarioModel | None:
+    """A name stands for that model at its defaults."""
+    if isinstance(model, str):
+        return ScenarioModel(model)
+    if model is None or isinstance(model, ScenarioModel):
+        return model
+    raise ProblemError(f"The model must be a name or a ScenarioModel, not {model!r}.")
+
+
 def _completed(moments: Moments, observed: Scenarios) -> Moments:
     stated = observed.assets.isin(moments.assets)
     varying = np.ptp(observed.returns.to_numpy(), axis=0) > 0

@@ -54,6 +54,8 @@ class Size:
 
 LARGEST = Size(cells=250_000_000, draws=5_000_000_000)
 _LONGEST_HORIZON = 10_000
+# A model with thin tails may lose more than everything now and then, but no more often than this.
+_MOST_RUINOUS = 0.02
 
 
 def simulate(
@@ -116,6 +118,7 @@ def simulate(
         np.random.default_rng(checked_count(seed, "The seed", 0)),
         progress,
     )
+    _check_compoundable(base, request)
     if model not in HISTORIES:
         LARGEST.check(model, request.count, len(base.assets), horizon)
     if model in DISTRIBUTIONS:
@@ -162,6 +165,16 @@ OPTION_MODELS = {
     "half_life": ("age_weighted", "filtered"),
     "block": ("block_bootstrap",),
 }
+
+
+def _check_compoundable(base: Scenarios | Moments, request: Request) -> None:
+    if isinstance(base, Moments) or not request.compounds or request.horizon == 1:
+        return
+    if (base.store.sample() < -1).mean() > _MOST_RUINOUS:
+        raise DataError(
+            "Many of these values are losses of over 100%, so they cannot be compounded. If they "
+            "are in percent, divide them by 100. If they are profit and loss, pass compound=False."
+        )
 
 
 def _check_is_path(base: Scenarios, what: str) -> None:

@@ -1,6 +1,5 @@
 """Choosing where the returns come from. A source that fails leaves the data in use alone."""
 
-from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import partial
 from typing import Any
@@ -8,12 +7,10 @@ from typing import Any
 import streamlit as st
 
 from cvar_core.data import capacity
-from cvar_core.data.files.decoding import CODE_PAGES
-from cvar_core.data.files.options import DATE_ORDERS, KINDS, ReadOptions
-from cvar_core.data.files.reader import Choices, read_history
-from cvar_core.data.files.sources import File, load_files
 from cvar_core.data.samples import SAMPLES
 from cvar_core.errors import CVaRError
+from cvar_core.files.cells.sources import File
+from cvar_core.files.options import KINDS, ReadOptions
 from cvar_core.serving import folder
 from cvar_core.study.description import FileSource, SampleSource, TickerSource
 from cvar_core.study.study import Study, sample_history
@@ -26,21 +23,9 @@ from cvar_core.tickers.fetching import (
     parse_tickers,
 )
 from cvar_core.ui import show, state
+from cvar_core.ui.sections import reading_plan, uploads
 
-_SEPARATORS = {",": "comma", ";": "semicolon", "\t": "tab", "|": "bar", " ": "space"}
 _CURRENCIES = ("USD", "EUR", "GBP", "CHF", "JPY", "CAD", "AUD", "INR")
-
-
-@dataclass
-class _Upload:
-    """The last files given, kept so that they can be read again with other options."""
-
-    files: list[File]
-    options: ReadOptions = field(default_factory=ReadOptions)
-    choices: Choices = field(default_factory=Choices)
-    digest: str = ""
-    error: str = ""
-    in_the_way: list[str] = field(default_factory=list)
 
 
 def draw() -> None:
@@ -105,15 +90,10 @@ def _folder() -> None:
 
 
 def _upload() -> None:
-    def take() -> None:
-        if uploaded := st.session_state.files:
-            _read(_Upload([File(each.name, each.getvalue()) for each in uploaded]))
-
-    st.file_uploader(
+    uploads.box(
         "Prices or returns: CSV, text, Excel, ODS, Parquet or npy, zipped too",
-        accept_multiple_files=True,
-        key="files",
-        on_change=take,
+        "files",
+        "returns",
         help=f"Several files are joined on their dates. Up to {capacity.MOST_ASSETS:,} assets.",
     )
     _upload_outcome()
@@ -122,89 +102,37 @@ def _upload() -> None:
 def _paste() -> None:
     def read() -> None:
         # A quick click arrives together with the text, so it is taken only now.
-        _read(_Upload([File("", st.session_state.pasted.encode("utf-8", "replace"))]))
+        uploads.take([File("", st.session_state.pasted.encode("utf-8", "replace"))], "returns")
 
     state.local(st.text_area, "Cells copied from a spreadsheet, with their headings", "pasted", "")
     st.button("Read the cells", on_click=read)
     _upload_outcome()
 
 
-def _read(upload: _Upload, without: list[str] | None = None) -> None:
-    st.session_state.upload = upload
-    upload.error, upload.in_the_way = "", []
-    try:
-        with st.spinner("Reading"):
-            history = read_history(load_files(upload.files), upload.options, upload.choices)
-        upload.digest, upload.in_the_way = history.digest, history.short_assets()
-        assets = tuple(history.values.columns.drop(without)) if without else None
-        state.use_source(FileSource.of(upload.files, upload.options), history, assets)
-    except CVaRError as error:
-        upload.error = str(error)
-
-
 def _upload_outcome() -> None:
-    upload: _Upload | None = st.session_state.get("upload")
+    upload, study = uploads.last("returns"), state.study()
     if upload is None:
         return
-    study = state.study()
     if upload.error:
         st.error(show.literal(f"{upload.error} The data in use have not changed."))
         if upload.in_the_way:
             label = show.literal(f"Read without {list_names(upload.in_the_way, 3)}")
-            st.button(
-                label, on_click=state.callback("without", partial(_read, upload, upload.in_the_way))
-            )
+            without = partial(uploads.read, upload, upload.in_the_way)
+            st.button(label, on_click=state.callback("without", without))
     elif not _is_in_use(upload, study):
-        names = FileSource.of(upload.files, upload.options).title
         st.button(
-            show.literal(f"Go back to {names}"),
-            on_click=state.callback("go_back", partial(_read, upload)),
+            show.literal(f"Go back to {upload.source.title}"),
+            on_click=state.callback("go_back", partial(uploads.read, upload)),
         )
         return
-    said = [upload.error, *study.history.notes.warnings]
-    with st.expander("How to read it", expanded=any("set the" in text.lower() for text in said)):
-        _reading_options(upload)
+    reading_plan.draw(upload, study)
 
 
-def _is_in_use(upload: _Upload, study: Study) -> bool:
+def _is_in_use(upload: uploads.Upload, study: Study) -> bool:
     """A saved analysis may have replaced it, even with a file of the same name."""
     data = study.analysis.data
     is_same = study.history.digest == upload.digest or bool(data.added)
-    return is_same and data.source == FileSource.of(upload.files, upload.options)
-
-
-def _read_with(upload: _Upload, option: str, value: Any) -> None:
-    change: dict[str, Any] = {option: value or None}
-    _read(replace(upload, options=replace(upload.options, **change)))
-
-
-def _reading_options(upload: _Upload) -> None:
-    tables = {
-        count: f"{count}: {text}" for count, text in enumerate(upload.choices.tables, start=1)
-    }
-    menus: dict[str, tuple[str, dict[Any, str]]] = {
-        "kind": ("Kind of values", dict(KINDS.items())),
-        "table": ("Table", tables),
-        "column": ("Column", {name: name for name in upload.choices.columns if name}),
-        "date_order": ("Date order", dict(DATE_ORDERS.items())),
-        "decimal": ("Decimal mark", {".": "point: 1,234.5", ",": "comma: 1.234,5"}),
-        "separator": ("Separator", _SEPARATORS),
-        "encoding": ("Encoding", {name: name for name in ("utf-8", "utf-16", *CODE_PAGES)}),
-    }
-    with st.container(horizontal=True):
-        for name, (label, menu) in menus.items():
-            value = getattr(upload.options, name)
-            if menu or value is not None:
-                state.bound(
-                    st.selectbox,
-                    label,
-                    f"option_{name}",
-                    value or "",
-                    partial(_read_with, upload, name),
-                    options=list(dict.fromkeys(["", *menu, value or ""])),
-                    format_func=lambda each, menu=menu: menu.get(each, each or "detect"),
-                    width=280,
-                )
+    return is_same and data.source == upload.source
 
 
 def _tickers() -> None:

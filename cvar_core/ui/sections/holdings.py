@@ -5,9 +5,8 @@ from datetime import date, timedelta
 import pandas as pd
 import streamlit as st
 
-from cvar_core.data.files.holdings import CASH, read_holdings
-from cvar_core.data.files.sources import File
 from cvar_core.errors import CVaRError
+from cvar_core.files.holdings import CASH
 from cvar_core.reporting import what_if
 from cvar_core.reporting.limit_tables import scaled, unscaled
 from cvar_core.study import changes
@@ -19,32 +18,26 @@ from cvar_core.tickers.extending import can_extend, with_tickers
 from cvar_core.tickers.fetching import DEFAULT_YEARS
 from cvar_core.ui import show, state
 from cvar_core.ui.inputs import editor, scaled_input
-from cvar_core.ui.sections import data_sources
+from cvar_core.ui.sections import data_sources, reading_plan, uploads
 
 
 def _set(weights: dict[str, float]) -> None:
     state.apply(lambda old: changes.with_weights(old, weights))
 
 
-def _take_files() -> None:
-    def read(old: Study) -> Study:
-        holdings = read_holdings([File(each.name, each.getvalue()) for each in uploaded])
-        st.session_state.holdings_file = holdings
-        return changes.with_holdings(old, holdings)
-
-    if uploaded := st.session_state.holding_files:
-        state.apply(read)
-
-
 def uploader() -> None:
-    st.file_uploader(
-        "Your holdings: names with weights or amounts, or a broker's export",
-        accept_multiple_files=True,
-        key="holding_files",
-        on_change=_take_files,
-    )
-    if holdings := st.session_state.get("holdings_file"):
-        show.notes(holdings.notes, holdings.warnings)
+    label = "Your holdings: names with weights or amounts, or a broker's export"
+    uploads.box(label, "holding_files", "holdings")
+
+
+def reading() -> None:
+    if upload := uploads.last("holdings"):
+        if upload.error:
+            st.error(show.literal(f"{upload.error} Your holdings have not changed."))
+        elif upload.holdings:
+            doubts = state.study().warnings
+            show.notes(note for note in upload.holdings.notes if note not in doubts)
+        reading_plan.draw(upload, state.study())
 
 
 def weights_editor(study: Study) -> None:
@@ -85,7 +78,7 @@ def shortcuts(study: Study) -> None:
             st.button("Start from equal weights", on_click=_set, args=(equal,))
         else:
             st.button("Clear", on_click=_set, args=({},))
-        if file := st.session_state.get("holdings_file"):
+        if (upload := uploads.last("holdings")) and (file := upload.holdings):
             st.button(
                 "Back to the file",
                 on_click=state.apply,

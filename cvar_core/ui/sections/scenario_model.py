@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from cvar_core.data.files.sources import File
+from cvar_core.files.cells.sources import File
 from cvar_core.reporting.scenario_checks import MODEL_NAMES
 from cvar_core.scenarios.models import simulation
 from cvar_core.scenarios.moment_files import LAYOUT, moments_from_table, read_moments

@@ -8,11 +8,12 @@ import streamlit as st
 
 from cvar_core.errors import CVaRError
 from cvar_core.export import link
-from cvar_core.export.saved import opened, saved_bytes
+from cvar_core.export.saved import saved_bytes
 from cvar_core.export.script import script_of
 from cvar_core.serving.turns import turn
 from cvar_core.study.study import Study
 from cvar_core.ui import show, state
+from cvar_core.ui.sections import uploads
 
 _EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
@@ -51,7 +52,7 @@ def draw(study: Study, page: str) -> None:
             _show_link(study)
         if st.button("Show as Python", icon=":material/code:", disabled=not is_solved):
             _show_script(study, page)
-        st.file_uploader("Open a saved analysis", key="saved_file", on_change=_open)
+        uploads.box("Open a saved analysis", "saved_file", None)
 
 
 def _report(study: Study, as_html: bool) -> Callable[[], bytes]:
@@ -62,11 +63,6 @@ def _report(study: Study, as_html: bool) -> Callable[[], bytes]:
             return report_bytes(study, as_html)
 
     return make
-
-
-def _open() -> None:
-    if file := st.session_state.saved_file:
-        state.apply(lambda _: opened(file.getvalue()))
 
 
 @st.dialog("A link to this analysis", width="medium")

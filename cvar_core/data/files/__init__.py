@@ -1,1 +1,0 @@
-"""Reading files, in stages: bytes, a grid of cells, tables, columns, then values by asset."""

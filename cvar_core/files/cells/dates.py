@@ -1,0 +1,220 @@
+"""Dates in every common spelling, settled from a whole column at a time."""
+
+import re
+from contextlib import suppress
+from datetime import date, datetime, timedelta
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cvar_core.data.frequency import steps_in_days
+from cvar_core.errors import DataError
+from cvar_core.files.cells import patterns
+from cvar_core.files.cells.grid import Cells, matching, trimmed
+from cvar_core.files.options import DATE_ORDERS, DateOrder
+from cvar_core.files.vocabulary import MONTH_NUMBERS, plain
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import quoted
+
+_ISO = r"^\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?$"
+_SWAPPED = (
+    "Day and month were swapped in the dates up to the 12th, as a spreadsheet set to another "
+    "country does. They were swapped back, which puts every row in order."
+)
+_has_date_shape = re.compile(patterns.DATE, re.ASCII).match
+_CLOCK = re.compile(
+    r"[T ,]+(\d{1,2}):(\d\d)(?::(\d\d(?:\.\d+)?))?(?: ?([ap])\.? ?m\.?)? ?(?:[a-z]{1,4})? ?"
+    r"(?:([+-])(\d\d):?(\d\d)?)?",
+    re.IGNORECASE,
+)
+_RESPELLINGS = (
+    (re.compile(r"(\d{4})(\d\d)(\d\d) ?T?(\d\d):?(\d\d):?(\d\d)Z?"), r"\1-\2-\3 \4:\5:\6"),
+    (re.compile(r"(?<=[\d.]) (\d{1,2})\.(\d\d)\.(\d\d)\b"), r" \1:\2:\3"),
+    (re.compile(rf"(?:{patterns.MORNING}) ?([\d:]+)"), r"\1 am"),
+    (re.compile(rf"(?:{patterns.AFTERNOON}) ?([\d:]+)"), r"\1 pm"),
+)
+
+
+class _Parts(NamedTuple):
+    """Three numbers, in year-month-day order if `settled`. Day 0 is the month's last."""
+
+    numbers: tuple[int, ...]
+    settled: bool
+    seconds: float = 0
+    utc_offset: int = 0
+
+
+def looks_like_date(cell: str) -> bool:
+    """Whether a cell is spelled as a date. Plain numbers such as 20240102 are not."""
+    return len(cell) < 60 and _parts(cell) is not None
+
+
+def _parts(cell: str) -> _Parts | None:
+    if not _has_date_shape(cell):
+        return None
+    for spelling, usual in _RESPELLINGS:
+        cell = spelling.sub(usual, cell)
+    seconds, offset = 0.0, 0
+    if clock := _CLOCK.search(cell):
+        hours = int(clock[1]) % 12 + 12 * (clock[4] in "pP") if clock[4] else int(clock[1])
+        seconds = 3600 * hours + 60 * int(clock[2]) + float(clock[3] or 0)
+        if clock[5]:
+            offset = int(clock[5] + "1") * (3600 * int(clock[6]) + 60 * int(clock[7] or 0))
+        cell = cell[: clock.start()]
+    found = _calendar_numbers(cell)
+    return found and _Parts(*found, seconds, offset)
+
+
+def _calendar_numbers(cell: str) -> tuple[tuple[int, ...], bool] | None:
+    digits = re.findall(r"[0-9]+", cell)
+    numbers = [int(each) for each in digits]
+    words = re.findall(r"[^\W\d_]+", plain(cell)) if len(digits) < 3 else []
+    months = [MONTH_NUMBERS[word] for word in words if word in MONTH_NUMBERS]
+    year_first = len(digits[0]) == 4 or any(mark in cell for mark in "年년")
+    if len(digits) == 3:
+        if year_first:
+            return tuple(numbers), True
+        return (tuple(numbers), False) if len(digits[2]) in (2, 4) else None
+    ordered = numbers if year_first else numbers[::-1]
+    if months:
+        # AUG1 or MAR2X are names; a bare month needs its year set apart or written in full.
+        is_name = len(digits) == 1 and cell.isalnum() and not 1800 < numbers[0] < 2200
+        if is_name and len(digits[0]) == 4:
+            return None
+        return (ordered[0], months[-1], ordered[1] if len(ordered) > 1 else 0), True
+    if len(digits) == 2 and (year_first or len(digits[1]) == 4):
+        if words == ["q"]:
+            return (ordered[0], 3 * ordered[1], 0), True
+        if words in ([], ["m"]) or any(mark in cell for mark in "月월"):
+            return (ordered[0], ordered[1], 0), True
+    return None
+
+
+def _datetime(parts: _Parts | None, order: DateOrder) -> datetime | None:
+    if parts is None:
+        return None
+    letters = "ymd" if parts.settled else order
+    year, month, day = (parts.numbers[letters.index(letter)] for letter in "ymd")
+    if year < 100:
+        year += 2000 if 2000 + year <= date.today().year + 1 else 1900
+    # Taiwan counts years from 1912, and Thailand from 543 BC.
+    year += 1911 * (100 <= year < 200) - 543 * (2400 < year < 2700)
+    with suppress(ValueError, OverflowError):
+        if day == 0 and parts.settled and 1 <= month <= 12:
+            return datetime(year + month // 12, month % 12 + 1, 1) - timedelta(days=1)
+        return datetime(year, month, day) + timedelta(seconds=parts.seconds)
+    return None
+
+
+def parse_dates(cells: Cells, order: DateOrder | None) -> Noted[pd.DatetimeIndex]:
+    """A date for each cell, or NaT. Daily data lose their time of day."""
+    encoded = trimmed(cells).dictionary_encode()
+    distinct = encoded.dictionary
+    is_iso = matching(distinct, _ISO)
+    if is_iso.mean() > 0.9 and not any(map(looks_like_date, distinct.filter(~is_iso).to_pylist())):
+        dates = _iso_dates(pc.if_else(is_iso, distinct, None))
+        offsets, notes = np.zeros(len(dates)), NO_NOTES
+    else:
+        texts: list[str] = distinct.to_pylist()
+        parts = [_parts(text) if len(text) < 60 else None for text in texts]
+        dates, notes = _in_best_order(texts, parts, order)
+        offsets = np.array([each.utc_offset if each else 0 for each in parts], dtype=float)
+    if order is None and (mended := _unswapped(dates)) is not None:
+        dates, notes = mended, Notes.warning(_SWAPPED)
+    distinct = without_needless_times(dates.as_unit("us"), offsets)
+    return pd.DatetimeIndex(distinct[encoded.indices.to_numpy()]), notes
+
+
+def _unswapped(dates: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
+    """A spreadsheet set to another country swaps day and month wherever it can, and only there."""
+
+    def is_in_order(days: pd.DatetimeIndex) -> bool:
+        return days.dropna().is_monotonic_increasing or days.dropna().is_monotonic_decreasing
+
+    if len(dates) < 20 or is_in_order(dates):
+        return None
+    parts = {"year": dates.year, "month": dates.day, "day": dates.month}
+    swapped = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))
+    mended = dates.where(dates.day > 12, swapped + (dates - dates.normalize()))
+    return mended if is_in_order(mended) else None
+
+
+def _iso_dates(cells: Cells) -> pd.DatetimeIndex:
+    with suppress(pa.ArrowInvalid):
+        return pd.DatetimeIndex(cells.cast(pa.timestamp("us")).to_pandas())
+    return pd.DatetimeIndex(pd.to_datetime(cells.to_pandas(), format="ISO8601", errors="coerce"))
+
+
+def without_needless_times(dates: pd.DatetimeIndex, offsets: np.ndarray) -> pd.DatetimeIndex:
+    """Local dates for daily data; for intraday data whose offset changes, UTC."""
+    days, known = dates.normalize(), dates.dropna().unique()
+    if len(known) > 1 and np.median(steps_in_days(known.sort_values())) < 0.9:
+        per_day = len(known) / days.nunique()
+        # A long table stamps each exchange's one bar a day with its own hour.
+        if per_day > len(set(offsets)) or len(set(offsets)) == 1:
+            mixed = len(set(offsets[dates.notna()])) > 1
+            return dates - pd.to_timedelta(offsets, unit="s") if mixed else dates
+    # Midnight east of Greenwich, written in UTC, lands on the evening before: Sunday to Thursday.
+    nearest = dates.round("D")
+    if (days.day_of_week == 6).any() and not (nearest.day_of_week >= 5).any():
+        return nearest
+    return days
+
+
+def _in_best_order(
+    texts: list[str], parts: list[_Parts | None], order: DateOrder | None
+) -> Noted[pd.DatetimeIndex]:
+    open_cells = [
+        text for text, each in zip(texts, parts, strict=True) if each and not each.settled
+    ]
+    if order or not open_cells:
+        return pd.DatetimeIndex([_datetime(each, order or "ymd") for each in parts]), NO_NOTES
+    example = open_cells[0]
+    orders: list[DateOrder] = ["mdy", "dmy"] if "/" in example else ["dmy", "mdy"]
+    if not re.search(r"\d{4}", example):
+        orders.append("ymd")
+    readings = {each: pd.DatetimeIndex([_datetime(p, each) for p in parts]) for each in orders}
+    fewest = min(np.count_nonzero(dates.isna()) for dates in readings.values())
+    if fewest > parts.count(None):
+        _refuse_mixed_orders(texts, readings["dmy"], readings["mdy"])
+    scores = {
+        each: _irregularity(dates.dropna())
+        for each, dates in readings.items()
+        if np.count_nonzero(dates.isna()) == fewest
+    }
+    close = [each for each, score in scores.items() if score <= min(scores.values()) + 0.15]
+    best = close[0]
+    rivals = [each for each in close if not readings[each].equals(readings[best])]
+    if rivals:
+        return readings[best], Notes.warning(
+            f"Dates such as {quoted(example)} are ambiguous: they were read as "
+            f"{DATE_ORDERS[best]}, but could be {DATE_ORDERS[rivals[0]]}. "
+            "If so, set the date order."
+        )
+    return readings[best], Notes.of(f"Dates were read as {DATE_ORDERS[best]}.")
+
+
+def _refuse_mixed_orders(texts: list[str], dmy: pd.DatetimeIndex, mdy: pd.DatetimeIndex) -> None:
+    as_dmy, as_mdy = np.asarray(dmy.notna()), np.asarray(mdy.notna())
+    day_first, month_first = as_dmy & ~as_mdy, as_mdy & ~as_dmy
+    if day_first.any() and month_first.any():
+        raise DataError(
+            f"The dates mix day first ({quoted(texts[day_first.argmax()])}) with month first "
+            f"({quoted(texts[month_first.argmax()])}). Write them all one way, best as 2024-01-31."
+        )
+
+
+def _irregularity(dates: pd.DatetimeIndex) -> float:
+    """Low for dates that are in order and evenly spaced, with weekends free."""
+    days = dates.normalize().unique()
+    if len(days) < 3:
+        return 0.0
+    steps = steps_in_days(days)
+    disorder = min((steps > 0).mean(), (steps < 0).mean())
+    gaps = steps_in_days(days.sort_values())
+    typical = float(np.median(gaps))
+    holes = max(float(gaps.max()) / (typical + 3), 1.0)
+    return float(4 * disorder + np.log(holes))

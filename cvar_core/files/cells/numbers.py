@@ -1,0 +1,118 @@
+"""Numbers as people and spreadsheets write them."""
+
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from cvar_core.arrays import Floats, Mask
+from cvar_core.files.cells import patterns
+from cvar_core.files.cells.grid import Cells, DecimalCells, matching, trimmed
+from cvar_core.files.options import DecimalMark
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import quoted
+
+_EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_DIGITS = re.compile(r"[.,]?\d(?:[\d.,'’\s]*\d)?(?:[eE].?\d+)?")
+_OTHER: dict[DecimalMark, DecimalMark] = {".": ",", ",": "."}
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column's values, NaN where there is none.
+
+    Attributes:
+        values: Cells with a percent sign are already divided by 100.
+        percent: The cells that had a percent sign.
+        unreadable: Cells that are neither a number nor a known spelling of "missing".
+        has_currency: Some cell had a currency sign.
+    """
+
+    values: Floats
+    percent: Mask
+    unreadable: Mask
+    has_currency: bool = False
+
+
+def _digits_of(cells: Iterable[str]) -> list[str]:
+    found = (_DIGITS.search(cell) for cell in cells if patterns.is_number(cell))
+    return [match[0] for match in found if match]
+
+
+def shown_mark(cells: Iterable[str]) -> DecimalMark | None:
+    """The decimal mark that most cells prove. 1,234 and 1.234 prove nothing."""
+    votes: dict[DecimalMark, int] = {".": 0, ",": 0}
+    digits = _digits_of(cells)
+    for text in digits:
+        last: DecimalMark = "," if text.rfind(",") > text.rfind(".") else "."
+        if last in text and not _EITHER.fullmatch(text):
+            votes[last if text.count(last) == 1 else _OTHER[last]] += 1
+    if any(votes.values()):
+        return "," if votes[","] > votes["."] else "."
+    # 998 beside 1.002 is a price passing a thousand.
+    marked = [text for text in digits if _EITHER.fullmatch(text)]
+    bare = [text for text in digits if text.isdigit() and int(text[:4])]
+    if marked and bare and all(len(text) == 3 for text in bare) and min(map(len, marked)) == 5:
+        return "," if "." in marked[0] else "."
+    return None
+
+
+def decimal_marks(samples: list[list[str]], separator: str) -> Noted[list[DecimalMark]]:
+    """The mark for each column: the one its own cells prove, or else the other columns'."""
+    shown, notes = [shown_mark(sample) for sample in samples], NO_NOTES
+    unproven = [s for s, mark in zip(samples, shown, strict=True) if mark is None]
+    either = next((text for s in unproven for text in _digits_of(s) if _EITHER.fullmatch(text)), "")
+    common: DecimalMark = "," if shown.count(",") > shown.count(".") else "."
+    if either and not any(shown):
+        common = "," if separator == ";" and "," in either else "."
+        if "," in either or separator == ";":
+            reading = "a decimal mark" if common in either else "a thousands mark"
+            notes += Notes.warning(
+                f"Numbers such as {quoted(either)} are ambiguous: the '{either[-4]}' was read "
+                f"as {reading}. If that is wrong, set the decimal mark."
+            )
+    elif "," in shown:
+        notes += Notes.of("Numbers were read with a decimal comma.")
+    return [mark or common for mark in shown], notes
+
+
+def parse_numbers(cells: Cells, mark: DecimalMark) -> Numbers:
+    none = np.zeros(len(cells), dtype=bool)
+    if isinstance(cells, DecimalCells):
+        if mark == "." and cells.heading is None:
+            return Numbers(_finite(cells.numbers), none, none)
+        cells = cells.text()
+    if mark == ".":
+        with suppress(pa.ArrowInvalid):
+            filled = pc.not_equal(cells, "")
+            bare = cells if pc.all(filled).as_py() else pc.if_else(filled, cells, None)
+            return Numbers(_floats(bare), none, none)
+    cells = trimmed(cells)
+    readable = matching(cells, patterns.NUMBER)
+    # Marks in the wrong places, as in 1,5 among 1.5s, must not be dropped into another number.
+    group, point = re.escape(_OTHER[mark]), re.escape(mark)
+    misplaced = (
+        rf"{group}(\d{{0,1}}|\d{{4,}})(\D|$)|{group}\d\d([^\d,]|$)|{point}.*\d[.,]\d|(^|\D)0{group}"
+    )
+    readable &= ~matching(cells, misplaced)
+    text = pc.replace_substring_regex(cells, patterns.CURRENCY, "")
+    has_currency = not text.equals(cells)
+    text = pc.replace_substring_regex(text, patterns.MINUS, "-")
+    negative = matching(text, r"^\D*[-(]|-\D*$")
+    text = pc.replace_substring_regex(text, rf"^[^\d.,]+|\D+$|[^\deE+\-{point}]", "")
+    values = _floats(pc.if_else(readable, pc.replace_substring(text, ",", "."), None))
+    percent = readable & matching(cells, "[%％]")
+    values = np.where(negative, -values, values) / np.where(percent, 100, 1)
+    return Numbers(values, percent, ~readable & ~matching(cells, patterns.MISSING), has_currency)
+
+
+def _floats(cells: Cells) -> Floats:
+    return _finite(cells.cast(pa.float64()).to_numpy(zero_copy_only=False))
+
+
+def _finite(values: Floats) -> Floats:
+    return np.where(np.isinf(values), np.nan, values) if np.isinf(values).any() else values

@@ -1,0 +1,118 @@
+"""Large tables with no title or ragged rows, through readers many times faster than Python's."""
+
+import csv
+import io
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
+
+from cvar_core.arrays import Floats
+from cvar_core.data import capacity
+from cvar_core.files.cells.dates import looks_like_date
+from cvar_core.files.cells.grid import Cells, DecimalCells
+
+_DECIMAL = re.compile(r"-?(0\.\d+|\d+\.(\d\d?|\d{4,}))([eE][-+]?\d+)?")
+
+
+def columns_on_disk(path: Path, head: bytes, separator: str) -> list[Cells] | None:
+    """pandas parses a file on every core without loading it, but bytes on only one."""
+    width = _width(head, separator)
+    rows = _first_rows(head, separator, width)
+    if not (decimal := _decimal_places(rows)):
+        return None
+    others = [place for place in range(width) if place not in decimal]
+    # Any stated type slows pandas down, so only codes, which it would take for numbers, get one.
+    codes = [place for place in others if not looks_like_date(rows[1][place])]
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = pd.read_csv(
+                path,
+                sep=separator,
+                header=0,
+                names=range(width),
+                dtype=dict.fromkeys(codes, "str") or None,
+                keep_default_na=False,
+                na_values=[""],
+                skip_blank_lines=False,
+                compression=None,
+            )
+    except (ValueError, OSError):
+        return None
+    capacity.check_shape(*frame.shape)
+    if list(frame.dtypes) != ["str" if place in others else "float64" for place in range(width)]:
+        return None
+    texts = {
+        place: pa.chunked_array(pa.array(frame[place].fillna(""))).cast(pa.string())
+        for place in others
+    }
+    return _headed(rows[0], decimal, frame[decimal].to_numpy().T, texts)
+
+
+def columns_in_memory(content: bytes, separator: str) -> list[Cells] | None:
+    width = _width(content, separator)
+    rows = _first_rows(content, separator, width)
+    decimal = _decimal_places(rows)
+    if decimal and (table := _arrow_table(content, separator, width, decimal)) is not None:
+        numbers = table.select(decimal).to_pandas().to_numpy().T
+        return _headed(rows[0], decimal, numbers, dict(enumerate(table.columns)))
+    table = _arrow_table(content, separator, width, [])
+    return None if table is None else [column.combine_chunks() for column in table.columns]
+
+
+def _headed(
+    headings: list[str], decimal: list[int], numbers: Floats, texts: dict[int, Any]
+) -> list[Cells]:
+    parsed = dict(zip(decimal, numbers, strict=True))
+    return [
+        DecimalCells(parsed[place], heading)
+        if place in parsed
+        else pa.concat_arrays([pa.array([heading]), *texts[place].chunks])
+        for place, heading in enumerate(headings)
+    ]
+
+
+def _width(head: bytes, separator: str) -> int:
+    first = io.TextIOWrapper(io.BytesIO(head), "utf-8", newline="").readline(10_000_000)
+    width = first.count(separator) + 1
+    capacity.check_shape(head.count(b"\n", 0, 10_000_000), min(width, capacity.MOST_COLUMNS + 1))
+    return width
+
+
+def _first_rows(head: bytes, separator: str, width: int) -> list[list[str]]:
+    """The headings and some rows, or nothing unless they are all of this width."""
+    lines = [line.decode("utf-8", "ignore") for line in head[:500_000].splitlines()[:-1][:21]]
+    rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    return rows if all(len(row) == width for row in rows) else []
+
+
+def _decimal_places(rows: list[list[str]]) -> list[int]:
+    """Columns whose cells can only be numbers with a decimal point: not codes, nor 1.234."""
+    return [
+        place
+        for place, cells in enumerate(zip(*rows[1:], strict=True))
+        if sum(bool(_DECIMAL.fullmatch(cell)) for cell in cells) > len(cells) / 2
+    ]
+
+
+def _arrow_table(content: bytes, separator: str, width: int, decimal: list[int]) -> Any:
+    """With `decimal` columns, the first line is left out. None if any cell does not fit."""
+    names = [str(place) for place in range(width)]
+    types = dict.fromkeys(names, pa.string()) | dict.fromkeys(map(str, decimal), pa.float64())
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(content),
+            pyarrow.csv.ReadOptions(
+                column_names=names, block_size=1 << 20, skip_rows=int(bool(decimal))
+            ),
+            pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=types, check_utf8=False, null_values=[""]),
+        )
+    except pa.ArrowException:
+        return None
+    capacity.check_shape(table.num_rows, width)
+    return table

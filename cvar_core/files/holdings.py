@@ -1,0 +1,378 @@
+"""A portfolio from two columns of names and numbers, or from a broker's position export."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from cvar_core.errors import DataError
+from cvar_core.files.cells.dates import looks_like_date
+from cvar_core.files.cells.numbers import decimal_marks, parse_numbers
+from cvar_core.files.cells.patterns import is_missing, is_number
+from cvar_core.files.cells.sources import File, Source, load_files
+from cvar_core.files.options import DecimalMark, ReadOptions
+from cvar_core.files.planning.holding_columns import Layout
+from cvar_core.files.planning.holding_tables import Section, plan_of_section, sections_in
+from cvar_core.files.planning.plan import Plan
+from cvar_core.files.vocabulary import meaning_of, plain
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import counted, list_names, number, percent, quoted
+
+CASH = "Cash"
+_MOST_GROUPED_LINES = 2000
+_CASH = re.compile(
+    r"(futures |settled |free |total |usd |eur |gbp )?cash( (&|and) .*| balance| sweep| \(.*\))?"
+    r"|pending activity|bargeld|liquiditat|liquidites|especes|efectivo|现金|現金"
+)
+_TOTAL = re.compile(r"(.* )?(sub|grand )?totals?:?|(total|totals|summe|gesamt)\b[ :].*")
+_OPTION = re.compile(r"\d{6} ?[CP] ?\d+|\d.*\b(CALL|PUT|Call|Put)\b|\d\d/\d\d/\d{4} [\d.]+ [CP]$")
+# A or B after a dot is a class of shares.
+_SUFFIX = re.compile(r"\.([A-Z]{2}|[LTVF])$")
+_FUND_WORDS = r"\btotal\b.*\b(market|index|return|fund|etf|world|international|intl)\b"
+
+
+@dataclass(frozen=True, eq=False)
+class Holdings:
+    """Attributes:
+    amounts: By asset: money if `in_money`, else shares of the portfolio as decimals.
+    notes: What was decided, in plain sentences.
+    warnings: Those of the notes that ask for a check.
+    """
+
+    amounts: pd.Series
+    in_money: bool
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def weights(self) -> pd.Series:
+        """The amounts as shares of their total."""
+        if not self.amounts.sum() > 1e-9 * self.amounts.abs().sum():
+            raise DataError(
+                "The holdings add up to zero or less, so they have no weights. "
+                "Add the cash that stands behind the short positions."
+            )
+        return (self.amounts / self.amounts.sum()).rename("weight")
+
+
+@dataclass(frozen=True)
+class _Line:
+    name: str
+    amount: float
+    is_share: bool
+    has_shares: bool
+
+
+def read_holdings(
+    source: Source | Sequence[Source | File],
+    *,
+    prices: Mapping[str, float] | None = None,
+    decimal: DecimalMark | None = None,
+    encoding: str | None = None,
+    roles: Mapping[str, str] | None = None,
+    rows: tuple[int, int] | None = None,
+) -> Holdings:
+    """Read what is held, from any format that `read_returns` takes.
+
+    An asset in several accounts or files adds up, totals are left out, and cash lines become
+    one asset named "Cash". `prices`, by asset, value a file that has only numbers of shares.
+
+    Args:
+        roles: By heading, or else by letter: "name", "shares", "price", "value", "weight",
+            "currency" or "ignore". `plan_reading` shows those that are detected.
+        rows: The first and the last line of the positions, counted from 1.
+
+    Raises:
+        DataError: The file cannot be read, or has no holdings with amounts.
+    """
+    options = ReadOptions(decimal=decimal, encoding=encoding, roles=roles, rows=rows)
+    return holdings_of(load_files(source), options, prices)[0]
+
+
+def holdings_of(
+    files: list[File], options: ReadOptions, prices: Mapping[str, float] | None = None
+) -> tuple[Holdings, Plan]:
+    """With the first file's plan."""
+    lines, notes, plans = [], NO_NOTES, []
+    for file in files:
+        plan = None
+        try:
+            sections, said = sections_in(file, options)
+            plan = plan_of_section(sections[0], options) if sections else None
+            if plan and plan.content == "transactions":
+                raise DataError(
+                    "This is a log of trades or transactions, and not a list of what is held now. "
+                    "Export the positions instead."
+                )
+            found = [
+                _lines(each, options.decimal, prices) for each in sections if each.layout.names
+            ]
+            if plan is None or not any(own for own, _ in found):
+                raise DataError(
+                    "No holdings were found. Give a column of names and a column of weights or "
+                    "amounts, or a broker's export of positions."
+                )
+        except DataError as error:
+            refusal = DataError(f"{file.name}: {error}" if file.name else error)
+            refusal.plan = plan
+            raise refusal from None
+        lines += [line for own, _ in found for line in own]
+        notes += sum((own for _, own in found), said)
+        plans.append(plan)
+    return _added_up(lines, notes), plans[0]
+
+
+def _lines(
+    section: Section, decimal: DecimalMark | None, prices: Mapping[str, float] | None
+) -> Noted[list[_Line]]:
+    layout = section.layout
+    rows, notes = _without_lots([row for _, row in section.rows], layout)
+    if layout.paid is not None and not prices:
+        said = Notes.warning(
+            f"The file has no prices of today, so the shares were valued at what was paid, in "
+            f"{quoted(section.header[layout.paid])}. Add today's prices to get today's weights."
+        )
+        layout = replace(layout, price=layout.paid, notes=said)
+    places = [layout.value, layout.quantity, layout.price]
+    cells = [["" if place is None else row[place] for row in rows] for place in places]
+    everything = [cell for row in rows[:500] for cell in row]
+    marks, said = (
+        ([decimal] * 3, NO_NOTES)
+        if decimal
+        else decimal_marks([*cells, everything], section.separator)
+    )
+    value, quantity, price = (
+        parse_numbers(pa.array(column, pa.string()), mark)
+        for column, mark in zip(cells, marks, strict=False)
+    )
+    if layout.amount_is_shares and quantity.has_currency:
+        value = quantity
+    elif layout.amount_is_shares:
+        notes += Notes.warning(
+            "The amounts were taken as numbers of shares, and multiplied by the prices. "
+            "If they are money already, head their column 'Value'."
+        )
+    else:
+        notes += layout.notes
+    names = [_name(row, layout) for row in rows]
+    known = {name.casefold(): each for name, each in (prices or {}).items()}
+    given = np.array([known.get(name.casefold(), np.nan) for name in names])
+    each = np.where(
+        np.isfinite(price.values), price.values / (100 if layout.in_hundredths else 1), given
+    )
+    is_priced = np.isnan(value.values) & np.isfinite(each * quantity.values)
+    is_option = is_priced & [bool(_OPTION.search(name)) for name in names]
+    amounts = np.where(
+        is_priced, quantity.values * each * np.where(is_option, 100, 1), value.values
+    )
+    notes += said + _currency_notes(section, rows, list(compress(names, is_priced)))
+    if is_option.any():
+        options = list_names(list(compress(names, is_option)), 3)
+        notes += Notes.warning(f"Took {options} as option contracts, on 100 shares each.")
+    lines: list[_Line] = []
+    totals = []
+    for place, (name, row, amount) in enumerate(zip(names, rows, amounts, strict=True)):
+        has_shares = bool(np.isfinite(quantity.values[place]))
+        is_share = bool(value.percent[place]) or layout.is_share
+        scale = 100 if layout.in_percent and not value.percent[place] else 1
+        if np.isnan(amount):
+            notes += _unvalued_notes(name, cells[0][place], quantity.values[place], layout)
+        elif _is_total(name, row, layout, amount, lines, has_shares):
+            totals.append((name or cells[0][place], amount / scale))
+        else:
+            lines.append(_Line(name or "Unnamed", amount / scale, is_share, has_shares))
+    lines, said = _without_group_lines(lines)
+    return lines, notes + _reconciled(totals, lines) + said + _cash_above(section, lines)
+
+
+def _without_lots(rows: list[list[str]], layout: Layout) -> Noted[list[list[str]]]:
+    """A position's lots stand under it, marked as lots or with their date in place of its name."""
+    is_lot = [
+        looks_like_date(row[layout.names[0]]) or "lot" in map(str.casefold, row) for row in rows
+    ]
+    if not any(is_lot) or is_lot[0]:
+        return rows, NO_NOTES
+    said = f"Left out {counted(sum(is_lot), 'line')} of single lots, which their positions include."
+    return [row for row, lot in zip(rows, is_lot, strict=True) if not lot], Notes.of(said)
+
+
+def _reconciled(totals: list[tuple[str, float]], lines: list[_Line]) -> Notes:
+    """The file's own total, or its subtotals together, should be the sum of the positions."""
+    if not totals:
+        return NO_NOTES
+    whole, stated = sum(line.amount for line in lines), np.array([amount for _, amount in totals])
+    invested = sum(line.amount for line in lines if not _CASH.fullmatch(plain(line.name)))
+    notes = Notes.of(*(f"Left out the total {quoted(name)}." for name, _ in totals))
+    claims = np.concatenate([stated, np.cumsum(stated)])
+    if np.isclose(claims[:, None], [whole, invested], rtol=2e-3).any():
+        return notes
+    name, amount = totals[int(np.abs(stated - whole).argmin())]
+    return notes + Notes.warning(
+        f"The positions add up to {number(whole, 9)}, but {quoted(name)} is {number(amount, 9)}. "
+        "It is not the sum of the rest: check for lines that were missed, or if it is held, "
+        "rename it."
+    )
+
+
+def _cash_above(section: Section, lines: list[_Line]) -> Notes:
+    if not any(_CASH.fullmatch(plain(line.name)) for line in lines):
+        for _, row in section.above:
+            label, amount = [*filter(None, row), ""][:2]
+            if (
+                _CASH.fullmatch(plain(label).rstrip(": "))
+                and is_number(amount)
+                and re.search("[1-9]", amount)
+            ):
+                return Notes.warning(
+                    f"Cash of {amount} is stated above the table, and was not counted. To count "
+                    "it, add a line named Cash."
+                )
+    return NO_NOTES
+
+
+def _name(row: list[str], layout: Layout) -> str:
+    """The row's ticker, or else its description."""
+    names = (row[place].lstrip("'") for place in layout.names)
+    return next((name for name in names if name == "NA" or not is_missing(name)), "")
+
+
+def _unvalued_notes(name: str, cell: str, quantity: float, layout: Layout) -> Notes:
+    """Titles and footers have no value either, and are passed over."""
+    if re.search(r"\d", cell) and len(cell) < 20 and name and layout.has_header and len(name) < 40:
+        raise DataError(f"The amount of {name}, {quoted(cell)}, is not a number. Correct it.")
+    if np.isfinite(quantity) and quantity and name:
+        if layout.value is None and layout.price is None:
+            raise DataError(
+                f"{name} has a number of shares but no price or value. "
+                "Add a column of prices or of market values."
+            )
+        return Notes.warning(f"Left out {name}: it has {number(quantity, 8)} shares but no value.")
+    if name and len(name) < 16 and " " not in name and layout.is_plain and not meaning_of(name):
+        return Notes.warning(f"Left out {name}, which has no amount.")
+    return NO_NOTES
+
+
+def _is_total(
+    name: str, row: list[str], layout: Layout, amount: float, above: list[_Line], has_shares: bool
+) -> bool:
+    amounts = np.array([line.amount for line in reversed(above)]) * (
+        100 if layout.in_percent else 1
+    )
+    sums_up = bool(np.isclose(np.cumsum(amounts), amount, rtol=2e-3).any())
+    if not name:
+        return sums_up or any(
+            meaning_of(cell) == "summary" or _TOTAL.fullmatch(plain(cell)) for cell in row
+        )
+    if _CASH.fullmatch(plain(name)):
+        return False
+    label = next(filter(None, row))
+    if sums_up and label != name and _TOTAL.fullmatch(plain(label)):
+        return True
+    if meaning_of(name) == "summary":
+        # SUM, SD and AVG are tickers as well.
+        return sums_up or not (name.isupper() and len(name) < 5)
+    if re.search(_FUND_WORDS, plain(name)) and _is_round(amount) and "value" not in plain(name):
+        return False
+    worded = _TOTAL.fullmatch(plain(name))
+    # "Total Bond Market" is a fund unless it is the sum of the lines above it.
+    return bool(worded) and (
+        sums_up
+        or (not has_shares and bool(re.search(r"totals?:?$|value|account|portfolio", plain(name))))
+    )
+
+
+def _without_group_lines(lines: list[_Line]) -> Noted[list[_Line]]:
+    """Totals with no telling word, such as "Stocks" above its members. Inner groups go first."""
+    notes = NO_NOTES
+    if len(lines) > _MOST_GROUPED_LINES:
+        return lines, notes
+    for place in reversed(range(len(lines))):
+        line = lines[place]
+        if _is_sum_of(line, lines[place + 1 :]) or _is_sum_of(line, lines[:place][::-1]):
+            notes += Notes.warning(
+                f"Left out {quoted(line.name)}, whose amount is the sum of the lines beside "
+                "it. If it is a holding, move it to another line."
+            )
+            del lines[place]
+    return lines, notes
+
+
+def _is_sum_of(line: _Line, beside: list[_Line]) -> bool:
+    if line.has_shares or line.is_share or line.amount < 20 or _CASH.fullmatch(plain(line.name)):
+        return False
+    errors = np.abs(np.cumsum([each.amount for each in beside]) - line.amount)
+    matches = np.flatnonzero(errors < 0.005 * np.arange(2, len(beside) + 2))
+    members = beside[: matches[0] + 1] if matches.size else []
+    if any(each.has_shares for each in members):
+        return not _is_round(line.amount, 2) or len(members) > 2
+    return not _is_round(line.amount) and len({each.amount for each in members}) > 1
+
+
+def _is_round(amount: float, digits: int = 4) -> bool:
+    """Round amounts add up to one another by chance: 5,000 beside 3,000 and 2,000."""
+    return len(f"{amount:.2f}".replace(".", "").strip("0")) <= digits
+
+
+def _currency_notes(section: Section, rows: list[list[str]], priced: list[str]) -> Notes:
+    """`priced` were valued from their own exchange's price, whose currency a suffix tells."""
+    place = section.layout.currency
+    cells = set() if place is None else {row[place] for row in rows}
+    currencies = sorted(cell for cell in cells if re.fullmatch("[A-Z]{2}[A-Zp]", cell))
+    if len(currencies) > 1:
+        return Notes.warning(
+            f"The positions are in {list_names(currencies)}, and were added up without "
+            "conversion. Check that the values are all in one currency."
+        )
+    exchanges = {found[1] if (found := _SUFFIX.search(name)) else "": name for name in priced}
+    if len(exchanges) > 1 and not currencies:
+        return Notes.warning(
+            f"{list_names(list(exchanges.values()))} trade on different exchanges, and were added "
+            "up without conversion. Check that their prices are all in one currency."
+        )
+    return NO_NOTES
+
+
+def _added_up(lines: list[_Line], notes: Notes) -> Holdings:
+    if len({line.is_share for line in lines if line.amount}) > 1:
+        raise DataError("The holdings mix percentages with amounts. Give them all one way.")
+    amounts: dict[str, float] = {}
+    spelling: dict[str, str] = {}
+    cash, repeated = [], []
+    for line in lines:
+        name = line.name
+        # Brokers star the money market fund into which they sweep cash.
+        if name.endswith("**") or _CASH.fullmatch(plain(name)):
+            cash.append(name)
+            name = CASH
+        elif name.casefold() in spelling:
+            repeated.append(spelling[name.casefold()])
+        name = spelling.setdefault(name.casefold(), name)
+        amounts[name] = amounts.get(name, 0.0) + line.amount
+    if set(cash) - {CASH}:
+        notes += Notes.of(f"Counted as {CASH}: {list_names(list(dict.fromkeys(cash)))}.")
+    if repeated:
+        notes += Notes.of(
+            f"Added up the separate lines of {list_names(list(dict.fromkeys(repeated)))}."
+        )
+    series = pd.Series(amounts, name="amount", dtype=float)
+    if (series == 0).any():
+        notes += Notes.of(f"Left out {list_names(list(series.index[series == 0]))}, worth nothing.")
+        series = series[series != 0]
+    if series.empty or not np.isfinite(series.sum()):
+        raise DataError("The holdings have no usable amounts. Give each a weight or a value.")
+    total = float(series.sum())
+    are_shares = any(line.is_share for line in lines) or abs(total - 1) < 0.02
+    if are_shares and series.abs().sum() > 20:
+        series, total = series / 100, total / 100
+    what = "weights" if are_shares else "amounts"
+    summary = (
+        f"Read {counted(len(series), 'holding')} as {what}, adding up to "
+        f"{percent(total) if are_shares else f'{total:,.2f}'}."
+    )
+    is_off = are_shares and abs(total - 1) > 0.005
+    notes = (Notes.of(summary, are_warnings=is_off) + notes).distinct()
+    return Holdings(series, not are_shares, notes.sentences, notes.warnings)

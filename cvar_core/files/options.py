@@ -1,0 +1,94 @@
+"""The choices that a reader makes for itself unless it is told."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from cvar_core.errors import DataError
+from cvar_core.frozen import FrozenMap, freeze
+from cvar_core.text import list_names, quoted
+
+Kind = Literal["prices", "returns", "percent", "log", "log_percent", "gross", "pnl", "losses"]
+DateOrder = Literal["dmy", "mdy", "ymd"]
+DecimalMark = Literal[".", ","]
+
+KINDS: dict[Kind, str] = {
+    "prices": "prices",
+    "returns": "decimal returns (0.01 is 1%)",
+    "percent": "percent returns (1 is 1%)",
+    "log": "log returns",
+    "log_percent": "log returns in percent",
+    "gross": "gross returns (1.01 is 1%)",
+    "pnl": "profit and loss, in money",
+    "losses": "losses, in money (positive is bad)",
+}
+DATE_ORDERS: dict[DateOrder, str] = {
+    "dmy": "day/month/year",
+    "mdy": "month/day/year",
+    "ymd": "year/month/day",
+}
+RETURN_ROLES = ("date", "asset", "probability", "ignore", *KINDS)
+HOLDING_ROLES = ("name", "shares", "price", "value", "weight", "currency", "ignore")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """None leaves a choice to the reader. `read_returns` explains each."""
+
+    kind: Kind | None = None
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    table: int | str | None = None
+    column: str | None = None
+    roles: Mapping[str, str] | None = None
+    rows: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in (("kind", Kind), ("date_order", DateOrder), ("decimal", DecimalMark)):
+            value, allowed = getattr(self, name), get_args(choices)
+            if value is not None and value not in allowed:
+                raise DataError(
+                    f"{name} cannot be {value!r}. "
+                    f"Use one of {list_names(list(map(repr, allowed)), 10)}."
+                )
+        if self.separator is not None and (len(self.separator) != 1 or self.separator in '"\r\n'):
+            raise DataError(f"The separator must be one character, not {self.separator!r}.")
+        if self.roles is not None and not isinstance(self.roles, Mapping):
+            raise DataError('roles must map headings to roles, as in {"Risk-free": "ignore"}.')
+        roles = {str(name): role for name, role in (self.roles or {}).items()}
+        freeze(self, roles=FrozenMap(roles) if roles else None, rows=_checked_rows(self.rows))
+
+    def roles_by_place(
+        self, headings: Sequence[Sequence[str]], allowed: Sequence[str]
+    ) -> dict[int, str]:
+        """Each column answers to several `headings`. Failing those, its letter counts."""
+        letters = {letter_of(place): place for place in range(len(headings))}
+        found: dict[int, str] = {}
+        for name, role in (self.roles or {}).items():
+            if role not in allowed:
+                raise DataError(
+                    f"There is no role {role!r} here. Use one of {list_names(allowed, 12)}."
+                )
+            places = [place for place, own in enumerate(headings) if name.strip() in own]
+            if not places and name not in letters:
+                known = list_names([own[0] for own in headings if own[0]], 12)
+                others = f", or one of {known}" * bool(known)
+                raise DataError(f"There is no column {quoted(name)}. Use its letter{others}.")
+            found |= dict.fromkeys(places or [letters[name]], role)
+        return found
+
+
+def letter_of(place: int) -> str:
+    """A for the first column, and AA for the 27th."""
+    return (letter_of(place // 26 - 1) if place >= 26 else "") + chr(ord("A") + place % 26)
+
+
+def _checked_rows(rows: object) -> tuple[int, int] | None:
+    match rows:
+        case None:
+            return None
+        case (int(first), int(last)) if 1 <= first <= last:
+            return first, last
+    raise DataError(f"rows must be the first and the last line of the data, from 1, not {rows!r}.")

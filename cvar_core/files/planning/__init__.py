@@ -1,0 +1,1 @@
+"""From a table to a plan: what each column is for, and why."""

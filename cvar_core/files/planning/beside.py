@@ -1,0 +1,56 @@
+"""Workings beside a table: summaries, weights, simulations. They share its lines, not its rows."""
+
+import numpy as np
+
+from cvar_core.arrays import Indices
+from cvar_core.files.planning.story import Verdict
+from cvar_core.files.tables.table import Column, is_row_number
+
+_REASON = "workings beside the table, and no series down its rows"
+# A series that has stopped could be an asset that was delisted, if it is at least this long.
+_SHORTEST_SERIES = 8
+
+
+def workings_among(
+    columns: list[Column], dates: Column | None, rows: Indices
+) -> dict[Column, Verdict]:
+    """`columns` are all of one table's, in order. An empty column or one of labels sets apart."""
+    own: list[Column] = []
+    apart: dict[Column, bool] = {}
+    is_apart = is_numbered = False
+    for column in columns:
+        if column.numbers is None:
+            is_break = column.dates is None and _is_mostly_empty(column)
+            is_apart, is_numbered = is_apart or (is_break and bool(own)), False
+        elif is_apart and dates and is_row_number(column):
+            is_numbered = True
+        elif is_apart:
+            apart[column] = is_numbered
+        elif not is_row_number(column):
+            own.append(column)
+    is_headed = any(column.heading.text for column in own)
+    unheaded = [column for column in own if is_headed and not column.heading.text]
+    if not apart and not unheaded:
+        return {}
+    half = max(_present(column, rows).sum() for column in own) / 2
+    newest = -1 if dates is None or dates.dates is None else int(dates.dates[rows].argmax())
+    found = {c: Verdict(_REASON, False) for c in unheaded if _present(c, rows).sum() < half}
+    for column, has_own_numbers in apart.items():
+        assert column.numbers is not None
+        present = _present(column, rows)
+        is_series = present.sum() >= _SHORTEST_SERIES and not column.numbers.unreadable.any()
+        if has_own_numbers or (is_headed and not column.heading.text):
+            found[column] = Verdict(_REASON, bool(has_own_numbers or present.sum() < half))
+        elif present.sum() < half and not (is_series and present[newest] and dates):
+            found[column] = Verdict(_REASON, not is_series)
+    return {column: verdict for column, verdict in found.items() if not column.role}
+
+
+def _present(column: Column, rows: Indices) -> np.ndarray:
+    assert column.numbers is not None
+    return np.asarray(np.isfinite(column.numbers.values[rows]))
+
+
+def _is_mostly_empty(column: Column) -> bool:
+    cells = column.cells.slice(0, 2000).to_pylist()
+    return column.is_empty or sum(map(bool, cells)) < len(cells) / 2

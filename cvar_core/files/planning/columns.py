@@ -1,0 +1,376 @@
+"""Gives each column of a table of prices or returns its role, with a reason."""
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import Floats, Indices, Mask
+from cvar_core.errors import DataError
+from cvar_core.files.cells.grid import trimmed
+from cvar_core.files.options import KINDS, ReadOptions, letter_of
+from cvar_core.files.planning import figures
+from cvar_core.files.planning.bars import lone_price
+from cvar_core.files.planning.beside import workings_among
+from cvar_core.files.planning.kinds import Values, kind_of
+from cvar_core.files.planning.plan import ColumnPlan, Wanted, near_window
+from cvar_core.files.planning.story import Series, Verdict, verdicts_on
+from cvar_core.files.tables.headers import PRICE_FIELDS
+from cvar_core.files.tables.table import Column, Table, data_rows, is_row_number, only_rows
+from cvar_core.files.vocabulary import meaning_of
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import list_names, quoted
+
+# The kind is judged on the latest rows, and on the window asked for only if it has this many.
+_MOST_JUDGED_ROWS, _FEWEST_JUDGED_ROWS = 5000, 30
+_MOST_JUDGED_ASSETS = 200
+_TEXT = "text"
+_CORRECT = "If that is wrong, set the column's role."
+_SIGNS = {
+    "prices": "positive, and changing little from row to row",
+    "returns": "small, and of either sign",
+    "percent": "marked with %, or too large for decimals",
+}
+
+
+@dataclass(eq=False)
+class _Section:
+    """Columns that share their dates. `rows` are those to judge by, in the file's order."""
+
+    dates: Column | None
+    rows: Indices
+    assets: list[tuple[str, Column]] = field(default_factory=list)
+    tickers: Column | None = None
+
+    def numbers(self, column: Column) -> Floats:
+        assert column.numbers is not None
+        first, last = self.rows[0], self.rows[-1]
+        is_one_run = last - first + 1 == self.rows.size
+        return column.numbers.values[slice(first, last + 1) if is_one_run else self.rows]
+
+
+class Planner:
+    """`name` is for an asset that has none. A role that the user gave is never changed.
+
+    Attributes:
+        columns: The plan so far, which stands also if `run` raises.
+    """
+
+    def __init__(self, table: Table, name: str, options: ReadOptions, wanted: Wanted) -> None:
+        self._table, self._name, self._options, self._wanted = table, name, options, wanted
+        self.columns = list(map(_first_plan, table.columns))
+        self.notes = NO_NOTES
+        self.figures: list[str] = []
+
+    def run(self) -> None:
+        table = self._table
+        numeric = [c for c in table.columns if c.numbers and (c.role or not is_row_number(c))]
+        if not numeric:
+            raise DataError(
+                "No column of numbers was found. Give prices or returns, a column per asset."
+            )
+        parts = self._parts(numeric)
+        sections = [self._section(*part) for part in parts]
+        self._leave_out_odd_ones(sections)
+        sections = [section for section in sections if section.assets]
+        if len(sections) > 1:
+            self.notes += Notes.of(
+                f"Found {len(sections)} blocks side by side, each with its own dates."
+            )
+        for section in sections:
+            self._name_and_judge(section)
+        self._note_unused(sections)
+
+    def _decide(
+        self, column: Column, role: str, reason: str, asset: str = "", is_sure: bool = True
+    ) -> None:
+        plan = replace(self.columns[column.place], asset=asset)
+        if not column.role:
+            plan = replace(plan, role=role, reason=reason, is_sure=is_sure)
+        self.columns[column.place] = plan
+
+    def _parts(self, numeric: list[Column]) -> list[tuple[Column | None, list[Column], str]]:
+        """Each column of dates with the columns that go with it, and a name for a lone asset."""
+        columns = self._table.columns
+        dated = [
+            c for c in columns if c.dates is not None and (c.role or c.heading.field != "extra")
+        ]
+        if not dated and not self._options.roles:
+            _refuse_unread_dates(self._table)
+        ends = [column.place for column in dated[1:]] + [len(columns)]
+        parts = [
+            (dates, columns[dates.place * bool(count) : end], _block_name(dates, count + 1))
+            for count, (dates, end) in enumerate(zip(dated, ends, strict=False))
+            if any(dates.place < column.place < end for column in numeric)
+        ]
+        if len(parts) > 1:
+            return list(parts)
+        # Of a trade date and an expiry date, say, the one that moves is the date of the row.
+        if len(dated) > 1:
+            dated.sort(key=lambda column: (not column.role, -len(column.cells.unique())))
+        return [(next(iter(dated), None), columns, self._name)]
+
+    def _section(self, dates: Column | None, columns: list[Column], name: str) -> _Section:
+        numeric = [c for c in columns if c.numbers and (c.role or not is_row_number(c))]
+        keep = data_rows(self._table, dates, [c for c in numeric if c.role != "ignore"], False)[0]
+        if not keep.any():
+            raise DataError("The table has no rows of data. Check that the dates are dates.")
+        window = near_window(dates, keep, self._wanted)
+        section = _Section(
+            dates, np.flatnonzero(window if window.sum() >= _FEWEST_JUDGED_ROWS else keep)
+        )
+        index = (
+            dates.dates[keep] if dates and dates.dates is not None else pd.RangeIndex(keep.sum())
+        )
+        text = [c for c in columns if c.numbers is None and c.dates is None and not c.is_empty]
+        codes = [c for c in numeric if meaning_of(c.heading.text) == "symbol" and len(numeric) > 1]
+        codes = [column for column in codes if column.role not in KINDS]
+        weights = self._having("probability") or figures.probability_column(_free(numeric, keep))
+        labels = _free(text + codes + numeric[:1] * (len(numeric) == 2), keep)
+        tickers = self._having("asset") or figures.ticker_column(index, labels)
+        taken = {column.place for column in (weights, tickers, *codes) if column}
+        workings = {} if tickers else workings_among(columns, dates, np.flatnonzero(keep))
+        self._follow({c: verdict for c, verdict in workings.items() if c.place not in taken})
+        numeric = [c for c in numeric if c.place not in taken and c not in workings]
+        if not numeric:
+            raise DataError("There is no column of prices or returns. Add one for each asset.")
+        if weights:
+            self._decide(weights, "probability", "the rows' weights")
+        if tickers:
+            section.tickers = self._table.columns[tickers.place]
+            section.assets = self._long_values(section.tickers, numeric)
+        else:
+            name = figures.own_name(_free(text + codes, keep)) or name
+            section.assets = self._wide_values(numeric, name, bool(index.argmax() < index.argmin()))
+        if len(section.assets) < len(numeric) or lone_price(numeric):
+            self.figures = list(dict.fromkeys(column.heading.text for column in numeric))
+        return section
+
+    def _having(self, role: str) -> Column | None:
+        return next((column for column in self._table.columns if column.role == role), None)
+
+    def _long_values(self, tickers: Column, numeric: list[Column]) -> list[tuple[str, Column]]:
+        self._decide(tickers, "asset", "the names that tell apart the rows of one date")
+        self.figures = list(dict.fromkeys(column.heading.text for column in numeric))
+        usable = [column for column in numeric if column.role != "ignore"] or numeric
+        given = [column for column in usable if column.role]
+        chosen = given or [figures.long_value_column(usable, self._options.column)]
+        self.notes += Notes.of(
+            f"Read as a long table, with the assets in {quoted(tickers.label)} and their values "
+            f"in {quoted(chosen[0].label)}."
+        )
+        return [("", column) for column in chosen]
+
+    def _wide_values(
+        self, numeric: list[Column], name: str, newest_first: bool
+    ) -> list[tuple[str, Column]]:
+        """Figures are chosen as if no role were given, so one correction changes one thing."""
+        chosen, notes = figures.asset_columns(numeric, name, self._options.column, newest_first)
+        usual = {column for _, column in chosen}
+        kept = [(asset, column) for asset, column in chosen if column.role != "ignore"]
+        for column in numeric:
+            if column.role in KINDS and column not in usual:
+                owner = column.heading.asset or name
+                is_free = all(asset != owner for asset, _ in kept) and column.heading.field
+                kept.append(
+                    (owner if is_free else f"{column.heading.asset} {column.label}".strip(), column)
+                )
+        if kept == chosen:
+            self.notes += notes
+        asked = set(self._wanted.assets or ())
+        if named := [
+            (c.heading.text, c) for c in numeric if c.heading.text in asked and c not in usual
+        ]:
+            kept += named
+        if any(asset in asked for asset, _ in kept):
+            for asset, column in kept:
+                if asset not in asked:
+                    self._decide(column, "ignore", "not among the assets asked for", asset)
+            kept = [(asset, column) for asset, column in kept if asset in asked or column.role]
+        return sorted(kept, key=lambda pair: pair[1].place)
+
+    def _leave_out_odd_ones(self, sections: list[_Section]) -> None:
+        if self._options.kind in ("pnl", "losses") or any(each.tickers for each in sections):
+            return
+        # Side by side, a derived column lines up with its source by row, whatever its own dates.
+        rows = np.unique(np.concatenate([each.rows for each in sections])) if sections[1:] else None
+        series = {}
+        for section in sections:
+            aligned = section if rows is None else replace(section, rows=rows)
+            for asset, column in section.assets:
+                is_given = bool(column.role) or asset in (self._wanted.assets or ())
+                series[Series.of(asset or column.label, aligned.numbers(column), is_given)] = column
+        verdicts = verdicts_on(list(series)) if len(series) > 1 else {}
+        self._follow(
+            {series[each]: verdict for each, verdict in verdicts.items()},
+            {column: each.heading for each, column in series.items() if column.heading.asset},
+        )
+        gone = {series[each] for each, verdict in verdicts.items() if verdict.is_left_out}
+        for section in sections:
+            section.assets = [pair for pair in section.assets if pair[1] not in gone]
+
+    def _follow(
+        self, verdicts: dict[Column, Verdict], names: dict[Column, str] | None = None
+    ) -> None:
+        grouped: dict[Verdict, list[str]] = {}
+        for column, verdict in verdicts.items():
+            name = (names or {}).get(column, column.label)
+            is_shared = sum(other.label == name for other in self._table.columns) > 1
+            grouped.setdefault(verdict, []).append(
+                name + f" (column {letter_of(column.place)})" * is_shared
+            )
+            self._decide(column, "ignore", verdict.reason, is_sure=verdict.is_sure)
+        for verdict, whose in grouped.items():
+            verb = "Left out" if verdict.is_left_out else "Kept"
+            said = f"{verb} {list_names(whose)}: {verdict.reason}."
+            self.notes += Notes.of(said) if verdict.is_sure else Notes.warning(f"{said} {_CORRECT}")
+
+    def _name_and_judge(self, section: _Section) -> None:
+        if section.dates:
+            self._decide(section.dates, "date", "the dates of the rows")
+        columns = [column for _, column in section.assets]
+        if not section.tickers and (price := lone_price(columns)) and not self._options.roles:
+            self.notes += Notes.warning(
+                f"{quoted(price.label)} and each column beside it were read as an asset. If "
+                f"they all describe one asset, set the column to use to {quoted(price.label)}."
+            )
+        named, notes = (
+            ({"": columns[0]}, NO_NOTES) if section.tickers else _distinctly_named(section.assets)
+        )
+        self.notes += notes
+        free = {asset: column for asset, column in named.items() if not column.role}
+        kind, doubted = "", list[str]()
+        if free:
+            kind, doubted, notes = kind_of(self._values(section, free), self._options.kind)
+            self.notes += notes
+        for asset, column in named.items():
+            before = self.columns[column.place]
+            is_doubted = asset in doubted or bool(section.tickers and doubted)
+            reason = (
+                before.reason
+                if not before.is_sure
+                else _SIGNS.get(kind, "as its numbers and heading suggest")
+            )
+            self._decide(
+                column,
+                kind,
+                "as set" if self._options.kind else reason,
+                asset,
+                before.is_sure and not is_doubted,
+            )
+        for given in dict.fromkeys(column.role for column in columns if column.role in KINDS):
+            whose = list_names([column.label for column in columns if column.role == given])
+            self.notes += Notes.of(f"Read {whose} as {dict(KINDS.items())[given]}, as set.")
+        if not section.dates and any(self.columns[each.place].role == "prices" for each in columns):
+            self.notes += Notes.warning(
+                "There are no dates, so the prices were taken as oldest first."
+            )
+
+    def _values(self, section: _Section, columns: dict[str, Column]) -> Values:
+        latest = replace(
+            section, rows=section.rows[-_MOST_JUDGED_ROWS * (1 + 9 * bool(section.tickers)) :]
+        )
+        dates = section.dates.dates if section.dates else None
+        index = None if dates is None else dates[latest.rows].rename("Date")
+        matrix = np.array([latest.numbers(column) for column in columns.values()]).T
+        frame = pd.DataFrame(matrix, index, list(columns), copy=False)
+        percent = [
+            name for name, each in columns.items() if each.numbers and each.numbers.percent.any()
+        ]
+        if section.tickers:
+            owners = trimmed(section.tickers.cells).take(latest.rows).to_pandas().to_numpy()
+            values = frame.iloc[:, 0].set_axis(pd.MultiIndex.from_arrays([frame.index, owners]))
+            values = values[np.isin(owners, pd.unique(owners)[:_MOST_JUDGED_ASSETS])]
+            frame = values[~values.index.duplicated()].unstack()
+            percent = list(frame.columns) if percent else []
+        frame = frame[~frame.index.duplicated(keep="last")]
+        headings = [column.heading for column in columns.values()]
+        # A file's name may be all that says "log returns".
+        titles = [self._table.title, self._name * bool(re.search("(?i)log", self._name))]
+        return Values(
+            frame=frame if frame.index.is_monotonic_increasing else frame.sort_index(),
+            percent=frozenset(percent),
+            has_currency=any(
+                each.numbers and each.numbers.has_currency for each in columns.values()
+            ),
+            are_prices=all(heading.field in PRICE_FIELDS for heading in headings),
+            wording=" ".join([*titles, *(heading.text for heading in headings)]),
+        )
+
+    def _note_unused(self, sections: list[_Section]) -> None:
+        """Only where each column is an asset is one that is not read a surprise."""
+        columns = [column for column in self._table.columns if not column.role]
+        used = [column for section in sections for _, column in section.assets]
+        present = {column.heading.asset for column in columns if column.numbers}
+        headings = [column.heading for column in columns if column.is_empty]
+        names = dict.fromkeys(
+            each.asset or each.text for each in headings if each.asset or not each.field
+        )
+        is_wide = not any(section.tickers for section in sections) and not self.figures
+        if empty := [name for name in names if name and name not in present]:
+            is_one_asset = (
+                len(used) == 1 and bool(used[0].heading.field) and not used[0].heading.asset
+            )
+            said = f"Left out {list_names(empty)}, with no values at all."
+            self.notes += Notes.of(said, are_warnings=not is_one_asset)
+        text = [
+            c.label for c in columns if self.columns[c.place].reason == _TEXT and c.heading.text
+        ]
+        if text and is_wide:
+            self.notes += Notes.of(
+                f"Left out {list_names(text)}, holding text rather than numbers."
+            )
+
+
+def _first_plan(column: Column) -> ColumnPlan:
+    if column.role:
+        reason = "as set"
+    elif column.numbers:
+        reason = "row numbers" if is_row_number(column) else "another figure than the one in use"
+    else:
+        reason = (
+            "other dates" if column.dates is not None else "empty" if column.is_empty else _TEXT
+        )
+    heading = f"{column.heading.asset} {column.heading.text}".strip()
+    return ColumnPlan(letter_of(column.place), heading, column.role or "ignore", reason=reason)
+
+
+def _free(columns: list[Column], rows: Mask) -> list[Column]:
+    """Those whose role is still open, on these rows."""
+    return [only_rows(column, rows) for column in columns if not column.role]
+
+
+def _distinctly_named(assets: list[tuple[str, Column]]) -> Noted[dict[str, Column]]:
+    named: dict[str, Column] = {}
+    notes, unnamed = NO_NOTES, []
+    for count, (asset, column) in enumerate(assets, start=1):
+        name, copy = asset or f"Asset {count}", 1
+        while name in named:
+            copy += 1
+            name = f"{asset or f'Asset {count}'} ({copy})"
+        if copy > 1:
+            notes += Notes.warning(
+                f"More than one column is headed {asset}; the next is named {name}."
+            )
+        named[name] = column
+        unnamed += [name] * (not asset)
+    if unnamed:
+        notes += Notes.of(f"Columns without a heading were named {list_names(unnamed, 3)}.")
+    return named, notes
+
+
+def _refuse_unread_dates(table: Table) -> None:
+    """Taken as undated, prices that run from newest to oldest would give every return wrongly."""
+    for column in table.columns:
+        is_text = column.numbers is None and meaning_of(column.heading.text) == "date"
+        if is_text and len(column.cells) and re.search(r"\d\D+\d+\D+\d", column.cell(0)):
+            raise DataError(
+                f"Line {table.lines[0]} has {quoted(column.cell(0))}, which is not a spelling of "
+                "a date that can be read. Write the dates as 2024-01-31."
+            )
+
+
+def _block_name(dates: Column, count: int) -> str:
+    named = dates.heading.text and meaning_of(dates.heading.text) is None
+    return dates.heading.text if named else f"Asset {count}"

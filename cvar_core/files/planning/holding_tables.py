@@ -1,0 +1,188 @@
+"""Where a file's holdings are; and whether it is a list of holdings at all."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvar_core.errors import DataError
+from cvar_core.files.cells.dates import looks_like_date
+from cvar_core.files.cells.formats import grids_of
+from cvar_core.files.cells.grid import Grid
+from cvar_core.files.cells.patterns import is_number
+from cvar_core.files.cells.sources import File
+from cvar_core.files.options import HOLDING_ROLES, ReadOptions, letter_of
+from cvar_core.files.planning.holding_columns import (
+    Layout,
+    corrected,
+    header_layout,
+    headless_layout,
+    roles_of,
+)
+from cvar_core.files.planning.plan import MOST_SHOWN_COLUMNS, ColumnPlan, Content, Line, Plan
+from cvar_core.files.tables.blocks import Block
+from cvar_core.files.vocabulary import plain
+from cvar_core.notes import Noted, Notes
+
+_MOST_CELLS = 2_000_000
+_SAMPLE_ROWS, _SHOWN_ROWS = 60, 14
+_SIDE = re.compile(
+    r"(you |market |limit )?(buy|sell|bought|sold|purchase|sale|kop|salj|kauf|verkauf|achat|vente"
+    r"|compra|venta|venda|koop|verkoop|acquisto|vendita|买入|卖出|買付|売却)(\b.{0,80})?"
+)
+_REASONS = {
+    "name": "what is held",
+    "value": "what it is worth today",
+    "weight": "its share of the portfolio",
+    "shares": "how many are held",
+    "price": "today's price of one",
+    "currency": "the currency of its value",
+    "ignore": "not needed for what is held",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """One table of positions. Each of `rows` and `above` is a line's number and its cells."""
+
+    layout: Layout
+    header: list[str]
+    rows: list[tuple[int, list[str]]]
+    above: list[tuple[int, list[str]]]
+    separator: str
+
+    @property
+    def is_log(self) -> bool:
+        return self.layout.is_ledger or _is_log([row for _, row in self.rows[:_SAMPLE_ROWS]])
+
+
+def _is_log(rows: list[list[str]]) -> bool:
+    """Rows with a date, many of which say that something was bought or sold."""
+    dated = [row for row in rows if any(map(looks_like_date, row))]
+    sides = sum(any(_SIDE.fullmatch(plain(cell)) for cell in row) for row in dated)
+    return sides > len(rows) / 5
+
+
+def content_of(blocks: list[Block]) -> Content:
+    """Prices have a row for each date, and holdings one for each name."""
+    block = max(blocks, key=lambda each: each.rows.size)
+    grid = Grid(block.grid.columns[:MOST_SHOWN_COLUMNS], block.grid.widths)
+    layouts = [each for row in grid.rows(block.above[-3:]) if (each := header_layout(row))]
+    if not layouts:
+        return "returns"
+    layout, rows = layouts[-1], grid.rows(block.rows[:_SAMPLE_ROWS])
+    if layout.is_named and _is_log(rows):
+        return "transactions"
+    names = [name for row in rows if (name := row[layout.names[0]]) and not is_number(name)]
+    names = [name for name in names if not looks_like_date(name)]
+    is_series = any(looks_like_date(row[0]) for row in rows[:3]) and layout.quantity is None
+    is_list = len(set(names)) > len(rows) / 3 or (
+        layout.quantity is not None and layout.value is not None and len(set(names)) > 1
+    )
+    unknown = sum(
+        is_number(cell) is not None and cell.startswith("-") for row in rows for cell in row
+    )
+    is_weighted_scenarios = layout.is_share and unknown > len(rows) / 2
+    is_held = layout.is_named and is_list and not is_series and not is_weighted_scenarios
+    return "holdings" if is_held else "returns"
+
+
+def sections_in(file: File, options: ReadOptions) -> Noted[list[Section]]:
+    """The tables to add up; or, if there are only logs of trades, those."""
+    grids, notes = grids_of(file, options)
+    if len(grids) == 1 and len(grids[0].columns) == 1:
+        # 7203,20 is a ticker and an amount here, not one number with a decimal comma.
+        grids, notes = grids_of(file, replace(options, separator=","))
+    if isinstance(options.table, str):
+        grids = [grid for grid in grids if grid.sheet.casefold() == options.table.casefold()]
+    found = [section for grid in grids for section in _sections(grid, options)]
+    # Each kind of table is passed over if there is a better: logs, remarks with no header,
+    # summaries of the accounts, and tables that do not say where the names are.
+    found = [each for each in found if options.roles or not each.is_log] or found
+    found = [each for each in found if each.layout.has_header] or found[:1]
+    found = [each for each in found if not each.layout.lists_accounts] or found
+    found = [each for each in found if each.layout.is_named] or found
+    if options.roles and found:
+        found = [_corrected(each, options) for each in found if each.header == found[0].header]
+    return found, notes
+
+
+def _corrected(section: Section, options: ReadOptions) -> Section:
+    given = options.roles_by_place([(cell,) for cell in section.header], HOLDING_ROLES)
+    return replace(section, layout=corrected(section.layout, given, section.header))
+
+
+def _sections(grid: Grid, options: ReadOptions) -> Iterator[Section]:
+    if grid.widths.size * len(grid.columns) > _MOST_CELLS:
+        raise DataError("This is too large to be a list of holdings. Is it the file of returns?")
+    every = enumerate(grid.rows(np.arange(grid.widths.size)), start=1)
+    lines, notes = _upright([(number, row) for number, row in every if any(row)])
+    first, last = options.rows or (1, np.inf)
+    layouts = {
+        place: found for place, (_, row) in enumerate(lines) if (found := header_layout(row))
+    }
+    for place, end in zip(layouts, [*list(layouts)[1:], len(lines)], strict=False):
+        if rows := [line for line in lines[place + 1 : end] if first <= line[0] <= last]:
+            above = lines[:place] if place == min(layouts) else []
+            yield Section(layouts[place], lines[place][1], rows, above, grid.separator)
+    rows = [line for line in lines if first <= line[0] <= last]
+    if not layouts and rows:
+        has_header = not any(map(is_number, lines[0][1])) and sum(map(bool, lines[0][1])) > 1
+        header = lines[0][1] if has_header else [""] * len(lines[0][1])
+        layout = headless_layout([row for _, row in rows]) or Layout([], has_header=False)
+        yield Section(replace(layout, notes=notes + layout.notes), header, rows, [], grid.separator)
+
+
+def _upright(lines: list[tuple[int, list[str]]]) -> Noted[list[tuple[int, list[str]]]]:
+    """Names along the top, over one row of amounts or a row of weights for each date."""
+    rows = [row for _, row in lines]
+    if len(rows) < 2 or any(map(is_number, rows[0])) or header_layout(rows[0]):
+        return lines, Notes()
+    if len(rows) == 2 and sum(bool(is_number(cell)) for cell in rows[1]) > 1:
+        return list(enumerate(map(list, zip(*rows, strict=True)), start=1)), Notes()
+    latest = max(rows[1:], key=lambda row: row[0])
+    if all(re.match(r"\d{4}-\d\d", row[0]) for row in rows[1:]) and _are_weights(latest[1:]):
+        said = Notes.warning(
+            f"There is a row of weights for each date. That of {latest[0]} was read."
+        )
+        return list(enumerate(map(list, zip(rows[0][1:], latest[1:], strict=True)), start=1)), said
+    return lines, Notes()
+
+
+def _are_weights(cells: list[str]) -> bool:
+    numbers = [float(cell) for cell in cells if re.fullmatch(r"-?\d*\.?\d+(e-\d+)?", cell)]
+    return len(numbers) > 1 and min(abs(sum(numbers) - 1), abs(sum(numbers) / 100 - 1)) < 0.01
+
+
+def plan_holdings(file: File, options: ReadOptions) -> Plan:
+    sections, _ = sections_in(file, options)
+    if not sections:
+        raise DataError("No table was found. Give a column of names and a column of amounts.")
+    return plan_of_section(sections[0], options)
+
+
+def plan_of_section(section: Section, options: ReadOptions) -> Plan:
+    roles, rows = roles_of(section.layout), section.rows
+    columns = tuple(
+        ColumnPlan(
+            letter_of(place),
+            heading,
+            role := roles.get(place, "ignore"),
+            reason=_REASONS[role],
+            is_sure=place not in section.layout.doubted,
+        )
+        for place, heading in enumerate(section.header)
+    )
+    shown = [
+        Line(number, is_data, tuple(cells[:MOST_SHOWN_COLUMNS]))
+        for is_data, part in ((False, section.above[-3:]), (True, rows[:_SHOWN_ROWS]))
+        for number, cells in part
+    ]
+    is_log = section.is_log and not options.roles
+    return Plan(
+        "transactions" if is_log else "holdings",
+        columns,
+        (rows[0][0], rows[-1][0]),
+        lines=tuple(shown),
+    )

@@ -1,0 +1,216 @@
+"""Files in, returns out: a plan is made for each file and carried out, and the results joined."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+
+from cvar_core.data.history import History
+from cvar_core.data.reading import Reading
+from cvar_core.errors import DataError
+from cvar_core.files.cells.sources import File, Source, load_files
+from cvar_core.files.joining import joined
+from cvar_core.files.options import HOLDING_ROLES, DateOrder, DecimalMark, Kind, ReadOptions
+from cvar_core.files.planning.holding_tables import content_of, plan_holdings
+from cvar_core.files.planning.plan import Plan, Wanted
+from cvar_core.files.planning.tables import blocks_in, plan_tables
+from cvar_core.files.returns import histories_of
+from cvar_core.files.tables.blocks import Block
+from cvar_core.notes import NO_NOTES, Notes
+from cvar_core.text import list_names
+
+_EVERYTHING = Wanted()
+_NOT_RETURNS = {
+    "holdings": "This is a list of holdings, and not prices or returns. Read it with "
+    "read_holdings, or give it as --holdings.",
+    "transactions": "This is a log of trades, and not prices or returns. Export the prices "
+    "instead.",
+}
+# After a refusal other settings are tried, on files of up to this many bytes and tables.
+_MOST_RETRIED_BYTES, _MOST_RETRIED_TABLES = 5_000_000, 6
+
+
+def read_returns(
+    source: Source | Sequence[Source],
+    *,
+    kind: Kind | None = None,
+    date_order: DateOrder | None = None,
+    decimal: DecimalMark | None = None,
+    separator: str | None = None,
+    encoding: str | None = None,
+    table: int | str | None = None,
+    column: str | None = None,
+    assets: Sequence[str] | None = None,
+    start: date | str | None = None,
+    end: date | str | None = None,
+    roles: Mapping[str, str] | None = None,
+    rows: tuple[int, int] | None = None,
+) -> Reading:
+    """Read prices or returns from text, a workbook, Parquet or npy, zipped or not.
+
+    Every keyword is detected unless given, and the reading's `notes` say what was decided.
+
+    Args:
+        source: A path, an open file, bytes, or text of several lines. A list of them is joined
+            on its dates. A pandas, polars or Arrow table is read in the same way.
+        kind: "prices", "returns", "percent", "log", "log_percent", "gross", "pnl" or "losses".
+        date_order: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark, "." or ",".
+        separator: The character between cells.
+        encoding: Any that Python knows, such as "cp1250".
+        table: A sheet's name, or the number of a table in the file, counted from 1.
+        column: The heading of the figure to use when an asset has several, such as "Close".
+        assets: Keep only these. Dropping a young asset wins back the dates before it.
+        start: The first date of the returns to keep.
+        end: The last date of the returns to keep.
+        roles: By heading, or else by letter: "date", "asset" for the names in a long table,
+            "probability", "ignore", or any `kind`. `plan_reading` shows those that are detected.
+        rows: The first and the last line of the data, counted from 1.
+
+    Returns:
+        Simple decimal returns or profit and loss, rows by assets, oldest first and with no gaps.
+
+    Raises:
+        DataError: The file cannot be read. It says where, and what to set or correct. Its `plan`
+            is how far the reading got.
+    """
+    options = ReadOptions(
+        kind=kind,
+        date_order=date_order,
+        decimal=decimal,
+        separator=separator,
+        encoding=encoding,
+        table=table,
+        column=column,
+        roles=roles,
+        rows=rows,
+    )
+    files, wanted = load_files(source), wanted_of(assets, start, end)
+    history, plan = read_planned(files, options, wanted)
+    try:
+        return history.reading(assets, start, end)
+    except DataError as error:
+        error.plan = plan
+        raise
+
+
+def plan_reading(source: Source | Sequence[Source], **settings: Any) -> Plan:
+    """How `read_returns` or `read_holdings` would read the source, or the first of several.
+
+    `settings` are the keywords of `read_returns`. The plan has the `content`, the `rows`, and for
+    each of its `columns` a `letter`, `heading`, `role`, `asset`, `reason` and `is_sure`.
+
+    Raises:
+        DataError: There is no table, or a setting names something that is not there.
+    """
+    wanted = wanted_of(*(settings.pop(name, None) for name in ("assets", "start", "end")))
+    return plan_of(load_files(source)[0], ReadOptions(**settings), wanted)
+
+
+def plan_of(file: File, options: ReadOptions, wanted: Wanted = _EVERYTHING) -> Plan:
+    blocks, _ = blocks_in(file, options)
+    if _content(blocks, options) != "returns":
+        return plan_holdings(file, options)
+    return plan_tables(blocks, file.stem or "Asset 1", options, wanted)[0].plan
+
+
+def wanted_of(assets: Sequence[str] | None, start: Any, end: Any) -> Wanted:
+    names = None if assets is None else (assets,) if isinstance(assets, str) else tuple(assets)
+    return Wanted(names, start, end)
+
+
+def _content(blocks: list[Block], options: ReadOptions) -> str:
+    given = set((options.roles or {}).values()) - {"ignore"}
+    if given or options.kind or options.column or options.table is not None:
+        return "holdings" if given & set(HOLDING_ROLES) else "returns"
+    return content_of(blocks)
+
+
+def read_history(files: list[File], options: ReadOptions, wanted: Wanted = _EVERYTHING) -> History:
+    return read_planned(files, options, wanted)[0]
+
+
+def read_planned(
+    files: list[File], options: ReadOptions, wanted: Wanted = _EVERYTHING
+) -> tuple[History, Plan]:
+    """With the first file's plan."""
+    parts: list[History] = []
+    labels: list[str] = []
+    plans: list[Plan] = []
+    sources: dict[str, list[str]] = {}
+    warnings: set[str] = set()
+    for count, file in enumerate(files, start=1):
+        label = file.stem or f"Asset {count}"
+        try:
+            found, plan, own = _read_file(file, label, options, wanted)
+        except DataError as error:
+            advice = _tried_advice(file, options, wanted, error.plan)
+            refusal = DataError(f"{file.name}: " * bool(file.name) + f"{error}{advice}")
+            refusal.plan = error.plan
+            raise refusal from None
+        parts += found
+        labels += [label] * len(found)
+        plans.append(plan)
+        warnings.update(own.warnings)
+        for note in own:
+            sources.setdefault(note, []).append(label)
+    notes = Notes.of(f"Joined {len(files):,} files on their dates.") if len(files) > 1 else NO_NOTES
+    for note, where in sources.items():
+        said = note if len(set(where)) == len(files) else f"{list_names(where, 3)}: {note}"
+        notes += Notes.of(said, are_warnings=note in warnings)
+    try:
+        return joined([replace(parts[0], notes=notes), *parts[1:]], labels), plans[0]
+    except DataError as error:
+        error.plan = plans[0]
+        raise
+
+
+def _read_file(
+    file: File, name: str, options: ReadOptions, wanted: Wanted
+) -> tuple[list[History], Plan, Notes]:
+    blocks, notes = blocks_in(file, options)
+    if (content := _content(blocks, options)) != "returns":
+        refusal = DataError(_NOT_RETURNS[content])
+        refusal.plan = plan_holdings(file, options)
+        raise refusal
+    tables, parts = plan_tables(blocks, name, options, wanted), []
+    for each in tables:
+        try:
+            if each.plan.fault:
+                raise DataError(each.plan.fault)
+            with np.errstate(all="ignore"):
+                found, said = histories_of(each.table, each.plan.columns, wanted)
+        except DataError as error:
+            error.plan = each.plan
+            raise
+        parts += found
+        notes += each.notes + said
+    return parts, tables[0].plan, notes
+
+
+def _tried_advice(file: File, options: ReadOptions, wanted: Wanted, plan: Plan | None) -> str:
+    """The settings with which the file does read, and its other tables."""
+    if plan is None or plan.content != "returns" or file.size > _MOST_RETRIED_BYTES:
+        return ""
+    others = {n: text for n, text in enumerate(plan.tables, start=1) if n != plan.table}
+    tries: list[tuple[str, Any, str]] = [
+        *(
+            ("table", n, f"the table to {n}, {text}")
+            for n, text in list(others.items())[:_MOST_RETRIED_TABLES]
+        ),
+        *(("decimal", mark, f"the decimal mark to '{mark}'") for mark in ".,"),
+        *(("date_order", order, f"the date order to {order}") for order in ("dmy", "mdy")),
+    ]
+    working = []
+    for setting, value, words in tries:
+        with suppress(DataError):
+            parts = _read_file(file, "", replace(options, **{setting: value}), wanted)[0]
+            joined(parts, [""] * len(parts)).reading()
+            working.append(words)
+    advice = f" It can be read if you set {'; or '.join(working[:3])}." if working else ""
+    if others and not any(words.startswith("the table") for words in working):
+        advice += f" The file also holds {list_names(list(others.values()), 3)}."
+    return advice

@@ -1,0 +1,219 @@
+"""Carries out a plan for prices or returns. Nothing is guessed here."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import Floats, Indices
+from cvar_core.data import capacity
+from cvar_core.data.history import History
+from cvar_core.errors import DataError
+from cvar_core.files.cells.grid import trimmed
+from cvar_core.files.cells.missing import without_codes
+from cvar_core.files.options import KINDS
+from cvar_core.files.planning.plan import ColumnPlan, Wanted, near_window
+from cvar_core.files.tables.table import Column, Table, data_rows, only_rows
+from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.text import counted, quoted, row_label
+
+
+def histories_of(
+    table: Table, columns: Sequence[ColumnPlan], wanted: Wanted
+) -> Noted[list[History]]:
+    """One for each column of dates. Values go with the nearest such column on their left."""
+    planned = list(zip(table.columns, columns, strict=True))
+
+    def having(role: str) -> list[Column]:
+        return [column for column, plan in planned if plan.role == role]
+
+    dates = having("date")
+    sections: dict[Column | None, list[tuple[Column, ColumnPlan]]] = {}
+    for column, plan in planned:
+        if plan.role in KINDS:
+            before = [each for each in dates if each.place < column.place] or dates[:1]
+            sections.setdefault(before[-1] if before else None, []).append((column, plan))
+    if not sections:
+        raise DataError("There is no column of prices or returns. Add one for each asset.")
+    tickers, weights = (next(iter(having(role)), None) for role in ("asset", "probability"))
+    found = [_history(table, *each, tickers, weights, wanted) for each in sections.items()]
+    return [history for history, _ in found], sum((said for _, said in found), NO_NOTES)
+
+
+def _history(
+    table: Table,
+    dates: Column | None,
+    planned: list[tuple[Column, ColumnPlan]],
+    tickers: Column | None,
+    weights: Column | None,
+    wanted: Wanted,
+) -> Noted[History]:
+    values, kinds = [column for column, _ in planned], [plan.role for _, plan in planned]
+    capacity.check_assets(len(values))
+    keep, notes = data_rows(table, dates, values)
+    if not keep.any():
+        raise DataError("The table has no rows of data. Check that the dates are dates.")
+    keep &= near_window(dates, keep, wanted)
+    lines, values = table.lines[keep], [only_rows(column, keep) for column in values]
+    index: pd.Index = pd.RangeIndex(1, lines.size + 1, name="Scenario")
+    if dates is not None and dates.dates is not None:
+        index = dates.dates[keep].rename("Date")
+    checked = [_checked(column, lines) for column in values]
+    notes = sum((said for _, said in checked), notes)
+    names = [plan.asset for _, plan in planned]
+    frame = pd.DataFrame(_stacked([each for each, _ in checked]).T, index, names, copy=False)
+    in_percent = [bool(each.numbers and each.numbers.percent.any()) for each in values]
+    if tickers:
+        if len(values) > 1:
+            raise DataError("A long table has one column of values. Ignore the others.")
+        frame, said = _pivoted(frame, only_rows(tickers, keep))
+        kinds, in_percent = kinds * frame.shape[1], in_percent * frame.shape[1]
+    else:
+        frame, said = _one_row_per_date(frame)
+    history, converting = _converted(frame, kinds, in_percent)
+    notes += said + converting
+    if weights:
+        if history.are_prices:
+            raise DataError(
+                "Probabilities weight returns, but these values look like prices. "
+                "Remove the probability column, or set the kind of values."
+            )
+        probabilities, said = _probabilities(only_rows(weights, keep), index, lines)
+        history, notes = replace(history, probabilities=probabilities), notes + said
+    return history, notes
+
+
+def _converted(frame: pd.DataFrame, kinds: list[str], in_percent: list[bool]) -> Noted[History]:
+    """Cells with a percent sign are decimals already. Prices beside returns give their own."""
+    in_money, notes = [kind in ("pnl", "losses") for kind in kinds], NO_NOTES
+    if any(in_money) and not all(in_money):
+        raise DataError("Profit and loss cannot be read beside prices or returns. Ignore one kind.")
+    if not any(in_money):
+        frame, notes = without_codes(frame)
+    parts = []
+    for kind in dict.fromkeys(kinds):
+        chosen = np.array(kinds) == kind
+        part = frame if chosen.all() else frame.loc[:, chosen]
+        if kind == "prices":
+            part, said = _positive_prices(part)
+            notes += said
+            part = part if chosen.all() else part.pct_change()
+        elif kind in ("percent", "log_percent"):
+            part = part / np.where(in_percent, 1, 100)[chosen]
+        parts.append(_as_simple(part, kind))
+    values = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1)[frame.columns]
+    return History(values, set(kinds) == {"prices"}, in_money=all(in_money)), notes
+
+
+def _as_simple(frame: pd.DataFrame, kind: str) -> pd.DataFrame:
+    if kind in ("log", "log_percent"):
+        if (frame > 50).any(axis=None):
+            raise DataError(
+                "The values are too large to be log returns. Set another kind of values."
+            )
+        return frame.apply(np.expm1)
+    return frame - 1 if kind == "gross" else -frame if kind == "losses" else frame
+
+
+def _positive_prices(frame: pd.DataFrame) -> Noted[pd.DataFrame]:
+    matrix = frame.to_numpy()
+    if (matrix < 0).any():
+        row, column = np.argwhere(matrix < 0)[0]
+        raise DataError(
+            f"{frame.columns[column]} has a negative price, {matrix[row, column]:g} on "
+            f"{row_label(frame.index[row])}, from which no return can be taken. Remove that row, "
+            "or if these are not prices, set the kind of values."
+        )
+    zeros = matrix == 0
+    if not zeros.any():
+        return frame, NO_NOTES
+    notes = Notes.of(f"Took a price of 0 as missing, in {counted(zeros.sum(), 'cell')}.")
+    return frame.mask(zeros), notes
+
+
+def _stacked(rows: list[Floats]) -> Floats:
+    """A large file's columns were parsed into one matrix already, which need not be copied."""
+    whole = rows[0].base
+    if isinstance(whole, np.ndarray) and whole.ndim == 2 and whole.flags.writeable:
+        places = [[(r.ctypes.data, r.shape, r.strides) for r in each] for each in (rows, whole)]
+        if places[0] == places[1]:
+            return whole
+    return np.array(rows)
+
+
+def _checked(column: Column, lines: Indices) -> Noted[Floats]:
+    """Words stand for missing values. A cell with digits that is no number is a fault."""
+    assert column.numbers is not None
+    rows, notes = np.flatnonzero(column.numbers.unreadable), NO_NOTES
+    for row in rows:
+        if re.search(r"\d", column.cell(row)):
+            raise DataError(
+                f"Line {lines[row]} has {quoted(column.cell(row))} under {column.label}, which is "
+                "not a number like the others there. Correct it."
+            )
+    if rows.size:
+        notes += Notes.of(
+            f"{column.label} has text in {counted(rows.size, 'cell')}, such as "
+            f"{quoted(column.cell(rows[0]))} on line {lines[rows[0]]}, taken as missing."
+        )
+    return column.numbers.values, notes
+
+
+def _probabilities(column: Column, index: pd.Index, lines: Indices) -> Noted[pd.Series]:
+    values, notes = _checked(column, lines)
+    bad = np.flatnonzero(~(values >= 0))
+    if bad.size or not values.sum():
+        row = bad[0] if bad.size else 0
+        raise DataError(
+            f"The probability on line {lines[row]} is {quoted(column.cell(row))}. "
+            "Give each row a probability of zero or more, and not all zero."
+        )
+    note = f"The rows are weighted by the probabilities in {quoted(column.label)}."
+    if min(abs(values.sum() - 1), abs(values.sum() / 100 - 1)) > 1e-4:
+        notes += Notes.warning(
+            f"{note} They add up to {values.sum():.6g}, and were scaled to add up to 1."
+        )
+    else:
+        notes += Notes.of(note)
+    series = pd.Series(values, index=index, name="probability")
+    return series[~index.duplicated(keep="last")], notes
+
+
+def _pivoted(frame: pd.DataFrame, tickers: Column) -> Noted[pd.DataFrame]:
+    names = trimmed(tickers.cells).to_pandas().str.lstrip("'")
+    codes, assets = pd.factorize(names)
+    capacity.check_assets(len(assets))
+    capacity.check_shape(frame.index.nunique(), len(assets))
+    series = [
+        _one_row_per_date(part.set_axis([assets[code] or "Unnamed"], axis=1))
+        for code, part in frame.groupby(codes)
+    ]
+    notes = sum((said for _, said in series), NO_NOTES)
+    return pd.concat([each for each, _ in series], axis=1, sort=True), notes
+
+
+def _one_row_per_date(frame: pd.DataFrame) -> Noted[pd.DataFrame]:
+    notes = NO_NOTES
+    if not frame.index.is_unique:
+        frame = frame[frame.notna().any(axis=1) | ~frame.index.duplicated(keep=False)]
+        extra = frame.index.duplicated(keep="last")
+        copies = frame.reset_index(drop=True).set_axis(range(frame.shape[1]), axis=1)
+        differ = extra & ~copies.assign(date=frame.index).duplicated(keep="last").to_numpy()
+        if differ.sum() > max(len(frame) / 5, 2):
+            raise DataError(
+                "Many dates are repeated with different values, "
+                f"{row_label(frame.index[differ][0])} first. If the rows are of several assets, "
+                "add a column that names them; if they are scenarios, remove the dates."
+            )
+        if extra.any():
+            first = row_label(frame.index[differ if differ.any() else extra][0])
+            found = f"{counted(int(extra.sum()), 'date')} repeated, such as {first},"
+            notes += (
+                Notes.warning(f"Found {found} with different values. The last of each was kept.")
+                if differ.any()
+                else Notes.of(f"Found {found} with the same values. The duplicates were dropped.")
+            )
+        frame = frame[~extra]
+    return frame if frame.index.is_monotonic_increasing else frame.sort_index(), notes

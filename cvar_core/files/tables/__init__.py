@@ -1,0 +1,1 @@
+"""From a grid to tables: their rows, their headings, and what each column is made of."""

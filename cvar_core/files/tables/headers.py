@@ -1,0 +1,229 @@
+"""Which of the lines above a table name its columns, and what each name says."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cvar_core.arrays import Indices
+from cvar_core.files.cells.grid import Grid, matching, trimmed
+from cvar_core.files.cells.patterns import NUMBER
+from cvar_core.files.vocabulary import Meaning, meaning_of
+
+PRICE_FIELDS: tuple[Meaning, ...] = ("adjusted", "close", "price")
+BAR_FIELDS: tuple[Meaning, ...] = ("open", "high", "low", "volume")
+FIELDS = (*PRICE_FIELDS, *BAR_FIELDS, "change", "extra", "return", "value")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Attributes:
+    text: As written; for a column headed twice, the line that says which figure it is.
+    field: Which figure of an asset the text stands for, if any.
+    asset: The asset, when it is named apart from the figure.
+    is_blank: There is a header, and this column has no name in it.
+    """
+
+    text: str = ""
+    field: Meaning | None = None
+    asset: str = ""
+    is_blank: bool = False
+
+
+def field_of(text: str) -> Meaning | None:
+    meaning = meaning_of(text)
+    return meaning if meaning in FIELDS else None
+
+
+def is_header_of_numbers(row: list[str], below: list[list[str]], numeric: list[int]) -> bool:
+    """Names such as 0, 1, 2 or 7203, told from data by being whole where the data are not."""
+    names = [row[place] for place in numeric if row[place]]
+    if not below or not names or len(set(names)) < len(names):
+        return False
+    if not all(re.fullmatch(r"\d+|.*[^\W\deE].*", name) for name in names):
+        return False
+    if len(names) > 1 and names == [str(place) for place in range(len(names))]:
+        return True
+    firsts = [each[place] for each in below[:5] for place in numeric if row[place]]
+    fractions = sum(bool(re.search(r"[.,]\d", cell)) for cell in firsts)
+    if fractions < 0.8 * len(firsts):
+        return False
+    # A first row of prices may be whole too, but it is the size of the next.
+    sizes = [re.search(r"\d+", below[0][place]) for place in numeric if row[place]]
+    return any(
+        not name.isdigit()
+        or name[0] == "0" != name
+        or not 0.5 <= (int(size[0][:15]) + 1) / (int(name[:15]) + 1) <= 2
+        for name, size in zip(names, sizes, strict=True)
+        if size
+    )
+
+
+def read_headings(
+    grid: Grid, head: list[int], rows: Indices, types: list[str]
+) -> tuple[list[Heading], str, str]:
+    """A heading for each column, the title lines as one text, and any fault in its shape."""
+    width = len(grid.columns)
+    numeric = [place for place, kind in enumerate(types) if kind == "number"]
+    lines = {
+        row: _aligned(line, int(grid.widths[row]), types)
+        for row, line in zip(head, grid.rows(head), strict=True)
+    }
+    full = [row for row, line in lines.items() if _names_most(line, numeric, types)]
+    # A comment is the header only when nothing else is, as NumPy writes it.
+    full = [row for row in full if not lines[row][0].startswith("#") or lines[row][0] == "#"] or [
+        row for row in full[-1:] if row == head[-1] and grid.widths[row] == grid.widths[rows[0]]
+    ]
+    title = " ".join(" ".join(filter(None, lines[row])) for row in head if row not in full[-3:])
+    if not full:
+        return [Heading()] * width, title, ""
+    fields = [row for row in full if _is_field_line(lines[row], numeric)]
+    chosen = fields[-1] if fields else _name_line(lines, full, numeric, types)
+    names = [re.sub(r"^# *(?=\S)", "", lines[chosen][0]), *lines[chosen][1:]]
+    fault = _long_row_fault(grid, rows, names, int(grid.widths[chosen]))
+    for line in lines.values():
+        # In a header of several lines, "Date" or "Ticker" may stand on a line of its own.
+        for place, kind in enumerate(types):
+            if kind != "empty" and meaning_of(line[place]) == "date":
+                names[place] = line[place]
+    if fields and chosen != head[-1]:
+        # A merged cell, such as Close above several tickers, has its text in the first column only.
+        for place in numeric:
+            if not names[place] and place - 1 in numeric and lines[head[-1]][place]:
+                names[place] = names[place - 1]
+    headings = [Heading(name, field_of(name), is_blank=not name) for name in names]
+    owners = _owner_line(lines, chosen, headings, numeric, types) if fields else None
+    if owners:
+        return [replace(h, asset=o) for h, o in zip(headings, owners, strict=True)], title, fault
+    return _split_joined_names(headings, numeric), title, fault
+
+
+def _aligned(line: list[str], width: int, types: list[str]) -> list[str]:
+    """Mend a header that is one cell longer or shorter at its start than the rows."""
+    used = [place for place, kind in enumerate(types) if kind != "empty"]
+    named = [place for place, cell in enumerate(line) if cell]
+    if not used or not named:
+        return line
+    if line[0] in ("%", "#", "//") and named[-1] == used[-1] + 1:
+        return [*line[1:], ""]
+    # R writes no heading at all above its row names.
+    unnamed_rows = meaning_of(line[0]) not in ("date", "row", "year", "month", "day")
+    if width == used[-1] == len(named) and types[width] == "number" and unnamed_rows:
+        return ["", *line[:-1]]
+    return line
+
+
+def _names_most(line: list[str], numeric: list[int], types: list[str]) -> bool:
+    named = sum(bool(line[place]) for place in numeric)
+    is_lone_title = sum(map(bool, line)) == 1 and bool(line[0]) and len(numeric) > 1
+    return (
+        bool(named)
+        and not is_lone_title
+        and (named >= len(numeric) / 2 or _dates_named(line, types))
+    )
+
+
+def _dates_named(line: list[str], types: list[str]) -> bool:
+    return any(
+        kind in ("date", "number") and meaning_of(cell) == "date"
+        for cell, kind in zip(line, types, strict=True)
+    )
+
+
+def _is_field_line(line: list[str], numeric: list[int]) -> bool:
+    """Whether a line says Open, Close and so on, rather than naming assets."""
+    found = [field_of(line[place]) for place in numeric if meaning_of(line[place]) != "date"]
+    has_value = any(each in (*PRICE_FIELDS, "return", "value") for each in found)
+    return has_value and sum(each is not None for each in found) >= len(found) / 2
+
+
+def _name_line(
+    lines: dict[int, list[str]], full: list[int], numeric: list[int], types: list[str]
+) -> int:
+    """Of several lines: distinct names, beside "Date" if any is, near the data, the topmost."""
+    nearest = full[-1]
+    while nearest - 1 in full:
+        nearest -= 1
+
+    def merit(row: int) -> tuple[bool, bool, bool, int]:
+        names = [lines[row][place] for place in numeric]
+        distinct = len(set(names) - {""}) >= len(names) - (names[0] == "" and len(names) > 1)
+        return distinct, _dates_named(lines[row], types), row >= nearest, -row
+
+    return max(full, key=merit)
+
+
+def _owner_line(
+    lines: dict[int, list[str]],
+    field_row: int,
+    headings: list[Heading],
+    numeric: list[int],
+    types: list[str],
+) -> list[str] | None:
+    """The line that says whose Close or Volume each column is, with merged cells filled in."""
+    fields = [headings[place].text for place in numeric]
+    repeats = len(fields) // len(set(fields))
+    candidates = sorted(
+        (row for row in lines if row != field_row),
+        key=lambda row: (meaning_of(lines[row][0]) != "symbol", abs(row - field_row)),
+    )
+    for row in candidates:
+        line = list(lines[row])
+        is_labelled = meaning_of(line[0]) in ("symbol", "name")
+        if not is_labelled and _is_field_line(line, numeric):
+            continue  # The figures' names in words, above their codes.
+        if is_labelled or types[0] != "date":
+            line[0] = ""
+        for place in range(1, len(line)):
+            starts_block = types[place] == "date"
+            line[place] = line[place] or ("" if starts_block else line[place - 1])
+        owners = {line[place] for place in numeric} - {""}
+        if owners and (len(owners) >= repeats > 1 or (is_labelled and len(owners) == repeats)):
+            return line
+    return None
+
+
+def _split_joined_names(headings: list[Heading], numeric: list[int]) -> list[Heading]:
+    """AAPL.Close, Close_AAPL or ('Close', 'AAPL'), where an asset has more than one figure."""
+    split = {place: _asset_and_field(headings[place].text) for place in numeric}
+    fields: dict[str, set[Meaning | None]] = defaultdict(set)
+    for heading in filter(None, split.values()):
+        fields[heading.asset].add(heading.field)
+    owners = {
+        asset
+        for asset, found in fields.items()
+        if found & {*PRICE_FIELDS} and (len(found) > 1 or headings[numeric[0]].text[:2] == "('")
+    }
+    result = list(headings)
+    for place, joined in split.items():
+        if joined and joined.asset in owners and not headings[place].field:
+            result[place] = joined
+    return result
+
+
+def _asset_and_field(text: str) -> Heading | None:
+    inner = re.sub(r"^\('(.*)', '(.*)'\)$", r"\1|\2", text[:100])
+    cuts = list(re.finditer(r"[ ._|:-]+", inner))
+    # The longest figure first, so that "Adj Close" is not read as the close of "Adj".
+    options = [(inner[cut.end() :], inner[: cut.start()]) for cut in cuts]
+    options += [(inner[: cut.start()], inner[cut.end() :]) for cut in cuts]
+    for figure, asset in sorted(options, key=lambda pair: -len(pair[0])):
+        if asset and meaning_of(asset) != "date" and (field := field_of(figure)):
+            return Heading(figure, field, asset)
+    return None
+
+
+def _long_row_fault(grid: Grid, rows: Indices, names: list[str], header_width: int) -> str:
+    """Numbers past the header's end mean that cells have slipped into other columns."""
+    end = max(header_width, *(place + 1 for place, name in enumerate(names) if name), 0)
+    for column in grid.columns[end:]:
+        surplus = np.flatnonzero(matching(trimmed(column), NUMBER)[rows])
+        if surplus.size:
+            row = rows[surplus[0]]
+            return (
+                f"Line {row + 1} has {grid.widths[row]} cells, but the header has {end}. "
+                "A comma inside a number may have split it: put such numbers in quotes, "
+                "or add the missing heading."
+            )
+    return ""

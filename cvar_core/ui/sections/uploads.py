@@ -1,0 +1,118 @@
+"""Every upload box takes any file: prices, holdings and saved analyses go where they belong."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import streamlit as st
+
+from cvar_core.errors import CVaRError, DataError
+from cvar_core.export.saved import looks_saved, opened
+from cvar_core.files.cells.sources import File, load_files
+from cvar_core.files.holdings import Holdings, holdings_of
+from cvar_core.files.options import ReadOptions
+from cvar_core.files.planning.plan import Plan
+from cvar_core.files.reader import read_planned
+from cvar_core.study import changes
+from cvar_core.study.description import FileSource
+from cvar_core.ui import state
+from cvar_core.ui.navigation import page
+
+Use = Literal["returns", "holdings"]
+_PAGES: dict[Use, str] = {"returns": "data", "holdings": "what_if"}
+
+
+@dataclass
+class Upload:
+    """The last files given for one use, kept so that they can be read again in another way."""
+
+    files: list[File]
+    use: Use
+    options: ReadOptions = field(default_factory=ReadOptions)
+    plan: Plan | None = None
+    error: str = ""
+    digest: str = ""
+    in_the_way: list[str] = field(default_factory=list)
+    holdings: Holdings | None = None
+
+    @property
+    def source(self) -> FileSource:
+        return FileSource.of(self.files, self.options)
+
+
+def last(use: Use) -> Upload | None:
+    upload: Upload | None = st.session_state.get(f"upload_{use}")
+    return upload
+
+
+def box(label: str, key: str, expected: Use | None, **options: Any) -> None:
+    """`expected` decides for a file that could be either, and is None for saved analyses."""
+
+    def taken() -> None:
+        if uploaded := st.session_state[key]:
+            given = uploaded if expected else [uploaded]
+            take([File(each.name, each.getvalue()) for each in given], expected)
+
+    several: Any = expected is not None
+    st.file_uploader(label, accept_multiple_files=several, key=key, on_change=taken, **options)
+
+
+def take(files: list[File], expected: Use | None) -> None:
+    is_json = files[0].name.lower().endswith(".json")
+    if looks_saved(files[0].head) or (is_json and not expected):
+        state.apply(lambda _: opened(files[0].content))
+        return
+    upload = Upload(files, expected or "returns")
+    if upload.use == "holdings" and _are_dated_returns(files):
+        upload.use = "returns"
+    before = last(upload.use)
+    read(upload)
+    if upload.use == "returns" and upload.plan and upload.plan.content == "holdings":
+        st.session_state.upload_returns = before
+        read(upload := Upload(files, "holdings"))
+    if upload.use != expected:
+        what = "prices or returns" if upload.use == "returns" else "a list of holdings"
+        state.tell(f"{upload.source.title} was taken for {what}, and is shown on this page.")
+        st.session_state.upload_page = _PAGES[upload.use]
+        if upload.use == "returns":
+            st.session_state.setdefault("kept", {})["source"] = "Upload"
+
+
+def _are_dated_returns(files: list[File]) -> bool:
+    """Weights for each date are holdings, so the holdings' reader has the first word."""
+    with suppress(DataError):
+        holdings, plan = holdings_of(load_files(files), ReadOptions())
+        if not holdings.in_money or len(holdings.amounts) > (plan.rows[1] - plan.rows[0]) / 10:
+            return False
+    with suppress(DataError):
+        plan = read_planned(load_files(files), ReadOptions())[1]
+        return any(column.role == "date" for column in plan.columns)
+    return False
+
+
+def go_to_their_page(address: str) -> None:
+    """A callback cannot change the page, so it leaves word for the redraw."""
+    name = st.session_state.pop("upload_page", None)
+    if name and name.replace("_", "-") != address:
+        st.switch_page(page(name))
+
+
+def read(upload: Upload, without: list[str] | None = None) -> None:
+    """A reading that fails changes nothing else, and keeps its plan so that it can be mended."""
+    st.session_state[f"upload_{upload.use}"] = upload
+    upload.error, upload.in_the_way = "", []
+    try:
+        with st.spinner("Reading"):
+            files = load_files(upload.files)
+            if upload.use == "holdings":
+                holdings, upload.plan = holdings_of(files, upload.options)
+                state.attempt(lambda old: changes.with_holdings(old, holdings))
+                upload.holdings = holdings
+                return
+            history, upload.plan = read_planned(files, upload.options)
+        upload.digest, upload.in_the_way = history.digest, history.short_assets()
+        assets = tuple(history.values.columns.drop(without)) if without else None
+        state.use_source(upload.source, history, assets)
+    except CVaRError as error:
+        upload.error = str(error)
+        upload.plan = (error.plan if isinstance(error, DataError) else None) or upload.plan

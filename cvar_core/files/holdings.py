@@ -248,7 +248,7 @@ def _unvalued_notes(name: str, cell: str, quantity: float, layout: Layout) -> No
         if layout.value is None and layout.price is None:
             raise DataError(
                 f"{name} has a number of shares but no price or value. "
-                "Add a column of prices or of market values."
+                "Add a column of prices or of market values, or give one that role."
             )
         return Notes.warning(f"Left out {name}: it has {number(quantity, 8)} shares but no value.")
     if name and len(name) < 16 and " " not in name and layout.is_plain and not meaning_of(name):

@@ -51,6 +51,8 @@ def extras(rng, prices, are_prices):
         "c": source.diff(),
         "d": source.rolling(10).mean(),
         "e": 100 * source / source.iloc[0] if source.name == prices.columns[0] else source.diff(),
+        "f": source.ewm(span=12, adjust=False).mean(),
+        "g": pd.Series(source.mean(), prices.index[[0]]),
         "Total": prices @ (10 * weights),
         "Risk-free rate": rate,
     }
@@ -72,7 +74,7 @@ def test_a_table_is_found_again_among_what_was_worked_out_from_it(seed):
         sheet[" "] = np.nan
         sheet["Summary"] = pd.Series(["Mean", "Risk", "Ratio"], sheet.index[2:5])
         sheet["Result"] = pd.Series(rng.random(3), sheet.index[2:5])
-    sheet = sheet.iloc[int(not are_prices) :][:: int(rng.choice([1, -1]))]
+    sheet = sheet.iloc[int(not are_prices) :][:: 1 if "g" in sheet else int(rng.choice([1, -1]))]
     assert_same(cv.read_returns(sheet.to_csv()), prices.pct_change().dropna())
 
 

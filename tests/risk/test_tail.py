@@ -51,7 +51,7 @@ def test_boundary_scenario_counts_fractionally():
 def test_tail_thinner_than_one_scenario_is_the_worst_loss_with_a_note():
     result = cv.evaluate(-HUNDRED[:, None], [1], beta=0.999)
     assert result.var == result.cvar == 20
-    assert "worst loss" in result.notes[0]
+    assert "worst loss" in result.notes[-1]
 
 
 @pytest.mark.parametrize(("beta", "warned"), [(0.91, True), (0.9, False)])

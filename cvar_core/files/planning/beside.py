@@ -30,11 +30,12 @@ def workings_among(
             own.append(column)
     is_headed = any(column.heading.text for column in own)
     unheaded = [column for column in own if is_headed and not column.heading.text]
-    if not apart and not unheaded:
+    lone = [column for column in own if _is_one_figure(column, rows)]
+    if len(lone) == len(own) or not (apart or unheaded or lone):
         return {}
     half = max(_present(column, rows).sum() for column in own) / 2
     newest = -1 if dates is None or dates.dates is None else int(dates.dates[rows].argmax())
-    found = {c: Verdict(_REASON, False) for c in unheaded if _present(c, rows).sum() < half}
+    found = {c: Verdict(_REASON, False) for c in unheaded + lone if _present(c, rows).sum() < half}
     for column, has_own_numbers in apart.items():
         assert column.numbers is not None
         present = _present(column, rows)
@@ -49,6 +50,12 @@ def workings_among(
 def _present(column: Column, rows: Indices) -> np.ndarray:
     assert column.numbers is not None
     return np.asarray(np.isfinite(column.numbers.values[rows]))
+
+
+def _is_one_figure(column: Column, rows: Indices) -> bool:
+    """A mean, say, written once under its heading."""
+    is_long = rows.size > 2 * _SHORTEST_SERIES
+    return is_long and not any(_present(column, part).any() for part in (rows[2:3], rows[2:]))
 
 
 def _is_mostly_empty(column: Column) -> bool:

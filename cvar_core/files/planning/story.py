@@ -21,7 +21,7 @@ _STATISTIC = (
     r"moving av|rolling|\b(s|e|w)?ma ?\d|\d ?(d |day )?(s|e)?ma\b|\bcum\b|cumul|drawdown|deviation"
     r"|\bst ?d(ev)?\b|variance|z ?score|\brsi\b|macd|bollinger|square|residual|abnormal|excess"
     r"|volume|shares|quantity|\bratio\b|sharpe|\bcpi\b|\bcape\d*\b|\bp e\b|signal|\brank\b"
-    r"|forecast|predict|percentile|\^ ?2|\bc?var \d|market ?cap"
+    r"|\bsenal\b|forecast|predict|percentile|\^ ?2|\bc?var \d|market ?cap"
 )
 _RATE = (
     r"(?<!high )(?<!dividend )\byields?\b|\brates?\b|libor|euribor|\bsofr\b|zins|\btaux\b|\btasa\b"
@@ -197,7 +197,10 @@ def _correlations(left: Floats, right: Floats) -> Floats:
 
 
 def _averages(levels: list[Series]) -> dict[Series, Verdict]:
-    """The change in an average over k rows is that of its source over k rows, divided by k."""
+    """An average over k rows changes by a k-th of its source's change over them.
+
+    An exponential one moves a fixed share of the way to its source.
+    """
     found = {}
     for each in levels if len(levels) <= _MOST_COLUMNS else ():
         steps = np.diff(each.values)[:, None]
@@ -213,6 +216,7 @@ def _averages(levels: list[Series]) -> dict[Series, Verdict]:
             padded = np.pad(source.values, 251, constant_values=np.nan)
             ends = {k: padded[251 + (k > 0) - k :][: steps.size] for k in shifts}
             spans = [source.values[(k > 0) :][: steps.size] - end for k, end in ends.items()]
+            spans += [source.values[1:] - each.values[:-1], source.values[:-1] - each.values[1:]]
             if np.abs(_correlations(steps, np.column_stack(spans))).max() > 0.999:
                 found[each] = Verdict(f"a moving average of {source.heading}", True)
     return found

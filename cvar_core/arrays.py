@@ -37,7 +37,7 @@ def finite_vector(values: object, what: str, error: type[CVaRError] = DataError)
 
 def asset_positions(names: list[Hashable], assets: pd.Index, what: str) -> Indices:
     """The column of each name, refusing names that the data do not have."""
-    columns = {asset: column for column, asset in enumerate(assets)}
+    columns = {asset: column for column, asset in enumerate(assets.tolist())}
     unknown = [name for name in names if name not in columns]
     if unknown:
         raise ProblemError(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -73,3 +75,16 @@ def test_an_endless_frontier_needs_a_place_to_stop(industries):
 def test_bad_options_are_refused(industries, options):
     with pytest.raises(cv.ProblemError, match=next(iter(options))):
         cv.efficient_frontier(industries, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_variance_frontier_under_a_cap_on_trading_is_the_full_programs(stocks, seed):
+    rng = np.random.default_rng(seed)
+    limits = [cv.MaxTurnover(rng.uniform(0.1, 1)), cv.MaxLeverage(1.2)]
+    problem = cv.Problem(
+        bounds=(-0.1 * (seed % 2), 0.3), current=rng.dirichlet(np.full(20, 9)), limits=limits
+    )
+    for point in cv.efficient_frontier(stocks[-500:], problem, 8, "variance")[:-1]:
+        asked = replace(problem, objective=cv.MinVariance(), min_return=point.expected_return)
+        full = cv.optimize(stocks[-500:], asked, "lp")
+        assert point.volatility == pytest.approx(full.volatility, rel=1e-6)

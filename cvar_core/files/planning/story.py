@@ -62,8 +62,8 @@ class Series:
 
     @classmethod
     def of(cls, heading: str, values: Floats, is_given: bool) -> "Series":
-        if (is_code := np.isin(values, MISSING_CODES)).any():
-            values = np.where(is_code, np.nan, values)
+        if any((end <= max(MISSING_CODES)).any() for end in (values[:_ROWS], values[-_ROWS:])):
+            values = np.where(np.isin(values, MISSING_CODES), np.nan, values)
         return cls(heading, values[:_ROWS], profile_of(values), is_given)
 
     def says(self, pattern: str) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cvar_core.arrays import Floats
+from cvar_core.arrays import Floats, Indices
 from cvar_core.errors import SolverError
 from cvar_core.solvers.working_set.program import Hinges, Program, Step
 from cvar_core.stopping import checkpoint
@@ -21,6 +21,25 @@ _TOLERANCE, _ROUNDING = 1e-10, 1e-12
 _RIDGE = 1e-13
 # It settles in a few rounds, or else it is cycling.
 _MOST_ROUNDS = 15
+# Under a cap on trading the program is nearly linear, and letting go of many limits at once makes
+# it wander. It takes more rounds instead, and the rows that are this near start as held.
+_MOST_LET_GO, _MOST_SHORT_ROUNDS, _NEAR = 3, 80, 1e-2
+
+
+@dataclass(frozen=True)
+class _Hessian:
+    matrix: Floats
+    owners: Indices | None
+
+    def rows(self, places: Indices) -> Floats:
+        if self.owners is None:
+            return self.matrix[places]
+        return self.matrix[self.owners[places]].take(self.owners, axis=1)
+
+    def times(self, values: Floats) -> Floats:
+        if self.owners is None:
+            return self.matrix @ values
+        return np.asarray((self.matrix @ np.bincount(self.owners, values))[self.owners])
 
 
 @dataclass(frozen=True)
@@ -31,10 +50,13 @@ class Attempt:
 
 
 class ActiveSetMaster:
-    """A `Master` for a program with a Hessian and no hinges. It starts from what binds now."""
+    """A `Master` for a program with a Hessian and no hinges. It starts from what binds now.
 
-    def __init__(self, program: Program) -> None:
-        self._program = program
+    For a program of `Segments`, `owners` has each one's place in the Hessian.
+    """
+
+    def __init__(self, program: Program, owners: Indices | None = None) -> None:
+        self._program, self._owners = program, owners
 
     def add(self, hinges: Hinges) -> None:
         raise SolverError("The active-set method takes no scenarios.")
@@ -42,10 +64,10 @@ class ActiveSetMaster:
     def solve(self) -> Step:
         program, zero = self._program, np.zeros(self._program.cost.size)
         sides = binding_sides(zero, program.lower, program.upper)
-        rows = binding_sides(
-            0 * program.matrix[:, 0], program.row_lower, program.row_upper, _ROUNDING
-        )
-        attempt = solve_active_set(program, zero, sides, rows, _MOST_ROUNDS)
+        is_plain = self._owners is None
+        within, rounds = (_ROUNDING, _MOST_ROUNDS) if is_plain else (_NEAR, _MOST_SHORT_ROUNDS)
+        rows = binding_sides(0 * program.matrix[:, 0], program.row_lower, program.row_upper, within)
+        attempt = solve_active_set(program, zero, sides, rows, rounds, self._owners)
         if not attempt.converged:
             raise SolverError("The active-set method did not settle.")
         return attempt.step
@@ -57,16 +79,20 @@ def binding_sides(values: Floats, lower: Floats, upper: Floats, within: float = 
 
 
 def solve_active_set(
-    program: Program, start: Floats, sides: Floats, row_sides: Floats, rounds: int
+    program: Program,
+    start: Floats,
+    sides: Floats,
+    row_sides: Floats,
+    rounds: int,
+    owners: Indices | None = None,
 ) -> Attempt:
     """Minimise the quadratic, beginning with the bounds and rows that the sides mark."""
-    hessian, matrix = program.hessian, program.matrix
-    assert hessian is not None
-    values = start
+    assert program.hessian is not None
+    hessian, matrix, values = _Hessian(program.hessian, owners), program.matrix, start
     for _ in range(rounds):
         checkpoint()
         values, row_prices = _solve_equalities(program, hessian, values, sides, row_sides)
-        prices = hessian @ values + program.cost - row_prices @ matrix
+        prices = hessian.times(values) + program.cost - row_prices @ matrix
         activity = matrix @ values
         next_sides = corrected_sides(sides, prices, values, program.lower, program.upper)
         next_rows = corrected_sides(
@@ -75,23 +101,35 @@ def solve_active_set(
         settled = (next_sides == sides).all() and (next_rows == row_sides).all()
         if settled:
             break
+        if owners is not None:
+            next_sides = _few_let_go(sides, next_sides, prices, owners)
         sides, row_sides = next_sides, next_rows
     targets = np.where(row_sides < 0, program.row_lower, program.row_upper)
     residuals = np.concatenate([prices[sides == 0], (activity - targets)[row_sides != 0]])
-    value = float(values @ (0.5 * hessian @ values + program.cost))
+    value = float(values @ (0.5 * hessian.times(values) + program.cost))
     converged = settled and np.abs(residuals).max(initial=0) <= _TOLERANCE
     return Attempt(Step(values, value, row_prices, prices), bool(converged), (sides, row_sides))
 
 
+def _few_let_go(sides: Floats, wanted: Floats, prices: Floats, owners: Indices) -> Floats:
+    """Those that pull hardest. Segments fill in order, so each variable has one free at most."""
+    pull = np.where(sides == 0, np.inf, np.where(wanted == 0, np.abs(prices), 0.0))
+    hardest = np.zeros(pull.size)
+    np.maximum.at(hardest, owners, pull)
+    pull[(pull < hardest[owners]) | (sides == 0)] = 0.0
+    stays = (pull == 0) | (pull < np.sort(pull)[-_MOST_LET_GO:][0])
+    return np.where((wanted == 0) & stays, sides, wanted)
+
+
 def _solve_equalities(
-    program: Program, hessian: Floats, start: Floats, sides: Floats, row_sides: Floats
+    program: Program, hessian: _Hessian, start: Floats, sides: Floats, row_sides: Floats
 ) -> tuple[Floats, Floats]:
     """The least point with the marked limits held as equalities, and the rows' prices."""
     values = np.where(sides < 0, program.lower, np.where(sides > 0, program.upper, start))
     free, held = np.flatnonzero(sides == 0), np.flatnonzero(row_sides)
     rows, count = program.matrix[held], free.size
     targets = np.where(row_sides < 0, program.row_lower, program.row_upper)[held]
-    curvature = hessian[free]
+    curvature = hessian.rows(free)
     system = np.zeros((count + held.size, count + held.size))
     system[:count, :count] = curvature[:, free]
     system[count:, :count] = rows[:, free]

@@ -119,9 +119,9 @@ def _band_widths(form: LinearForm, moving: int) -> list[int]:
 def _by_any_master(form: LinearForm, guess: Guess, size: float, unfenced: LinearForm) -> Solution:
     """The master that suits the shape first. If it is unsure or slow, the next."""
     with suppress(SolverError):
-        if form.variance and not form.tails and not form.sizes:
-            relaxation = Relaxation(form, guess.values, size, [])
-            return _refine(form, relaxation, ActiveSetMaster(relaxation.program))
+        is_short_way = guess.is_near and _moving(form, guess) < 2 * _MANY_MOVING
+        if form.variance and not form.tails and (is_short_way or not form.sizes):
+            return _by_active_set(form, guess, size)
         if reads := _reads_for_simplex(form, guess):
             return _by_simplex(form, guess, size, Allowance(reads))
     with suppress(SolverError):
@@ -159,6 +159,15 @@ def _reads_for_simplex(form: LinearForm, guess: Guess) -> float:
 def _interior_point_reads(form: LinearForm, guess: Guess) -> float:
     width, hinges = form.cost.size, sum(_band_widths(form, _moving(form, guess)))
     return _LEAST_READS + _READS_PER_PRODUCT * width**2 * (width + 3 * hinges)
+
+
+def _by_active_set(form: LinearForm, guess: Guess, size: float) -> Solution:
+    relaxation = Relaxation(form, guess.values, size, [])
+    if relaxation.program.bends is None:
+        return _refine(form, relaxation, ActiveSetMaster(relaxation.program))
+    segments = Segments(relaxation.program)
+    inner = ActiveSetMaster(segments.program, segments.owners)
+    return _refine(form, relaxation, SegmentedMaster(segments, inner))
 
 
 def _by_interior_point(

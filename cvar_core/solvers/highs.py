@@ -103,7 +103,9 @@ def _run_in_slices(highs: highspy.Highs, allowance: Allowance) -> highspy.HighsM
         highs.setOptionValue("simplex_iteration_limit", pivots)
         highs.run()
         status = highs.getModelStatus()
-        allowance.reads -= entries * highs.getInfoValue("simplex_iteration_count")[1]
+        # After a run that failed, the count is whatever was in memory.
+        outcome, count = highs.getInfoValue("simplex_iteration_count")
+        allowance.reads -= entries * (int(count) if outcome == highspy.HighsStatus.kOk else 0)
         left -= pivots
         if status != highspy.HighsModelStatus.kIterationLimit or left <= 0:
             return status

@@ -44,6 +44,8 @@ _MANY_CAPPED = 200
 # What an interior-point solve costs in simplex's reads: at least, and for each product in one of
 # its factorisations.
 _LEAST_READS, _READS_PER_PRODUCT = 5e6, 0.05
+# With this many scenarios for each asset, its further passes and wider bands cost the most.
+_TALL, _READS_PER_CELL = 100, 20
 # Once the interior point has failed, simplex gets this many times as much.
 _LAST_RESORT = 200
 # Each round adds a hinge, so there is an end. A dozen is already unusual.
@@ -153,7 +155,9 @@ def _reads_for_simplex(form: LinearForm, guess: Guess) -> float:
         return 0.0
     if capped > _MANY_CAPPED + width and not guess.is_near:
         return 0.0
-    return _interior_point_reads(form, guess)
+    cells = len(form.scenarios) * form.asset_count
+    is_tall = not capped and len(form.scenarios) > _TALL * form.asset_count
+    return _interior_point_reads(form, guess) + _READS_PER_CELL * cells * is_tall
 
 
 def _interior_point_reads(form: LinearForm, guess: Guess) -> float:

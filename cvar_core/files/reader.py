@@ -107,10 +107,7 @@ def plan_reading(source: Source | Sequence[Source], **settings: Any) -> Plan:
         DataError: There is no table, or a setting names something that is not there.
     """
     wanted = wanted_of(*(settings.pop(name, None) for name in ("assets", "start", "end")))
-    return plan_of(load_files(source)[0], ReadOptions(**settings), wanted)
-
-
-def plan_of(file: File, options: ReadOptions, wanted: Wanted = _EVERYTHING) -> Plan:
+    file, options = load_files(source)[0], ReadOptions(**settings)
     blocks, _ = blocks_in(file, options)
     if _content(blocks, options) != "returns":
         return plan_holdings(file, options)

@@ -21,7 +21,7 @@ _ONLY_BY_SIZE = "Only their size says so: they could be basis points, or no retu
 _LOG = r"\b(log|ln)[ _.-]?(ret|rend|rent)|logarithmi|continuously compounded|对数收益"
 _MONEY = r"p&l|\bp/l\b|\bpnl\b|_pnl|pnl_|\bprofit (and|&) loss"
 _RETURN = r"\breturns?\b|_ret(urns?)?\b|rendite|rendement|retorno|收益率"
-_YIELD = (
+YIELD = (
     r"(?<!high )(?<!dividend )\byields?\b|\brates?\b|libor|euribor|\bsofr\b|zins|\btaux\b|\btasa\b"
 )
 
@@ -193,7 +193,7 @@ def _possible_yields(
         if profile.size > 25:
             continue
         column = frame[name].dropna().to_numpy()
-        is_named = re.search(_YIELD, plain(name)) and "exchange" not in plain(name)
+        is_named = re.search(YIELD, plain(name)) and "exchange" not in plain(name)
         in_basis_points = np.allclose(column, column.round(2), rtol=0, atol=1e-9)
         is_low = (
             column.size > 30

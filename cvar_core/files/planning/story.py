@@ -14,7 +14,7 @@ import numpy as np
 
 from cvar_core.arrays import Floats
 from cvar_core.files.cells.missing import MISSING_CODES
-from cvar_core.files.planning.kinds import Profile, profile_of
+from cvar_core.files.planning.kinds import YIELD, Profile, profile_of
 from cvar_core.files.vocabulary import meaning_of, plain
 
 _STATISTIC = (
@@ -23,10 +23,7 @@ _STATISTIC = (
     r"|volume|shares|quantity|\bratio\b|sharpe|\bcpi\b|\bcape\d*\b|\bp e\b|signal|\brank\b"
     r"|\bsenal\b|forecast|predict|percentile|\^ ?2|\bc?var \d|market ?cap"
 )
-_RATE = (
-    r"(?<!high )(?<!dividend )\byields?\b|\brates?\b|libor|euribor|\bsofr\b|zins|\btaux\b|\btasa\b"
-    r"|risk ?free|^r ?f$|\bt ?bills?\b|\^(irx|tnx|fvx|tyx)|\bdgs\d|\b(us)?tb\d+m"
-)
+_RATE = YIELD + r"|risk ?free|^r ?f$|\bt ?bills?\b|\^(irx|tnx|fvx|tyx)|\bdgs\d|\b(us)?tb\d+m"
 _TOTAL = r"portf|\btotal\b(?! return)|\bsum\b|\bport\b|combined|weighted|average|\bmean\b|carte"
 _ONLY_TOTAL = rf"(daily |monthly |total |my )*({_TOTAL})\w*( (returns?|value|price|ret))?"
 # Relations are looked for on this many rows, and among this many columns at most.

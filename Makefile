@@ -7,8 +7,9 @@ PINS := requirements.txt constraints.txt pyproject.toml
 run: .venv/.run
 	$(BIN)/cvar-explorer $(ARGS)
 
+# Two workers on two cores leave none for further threads.
 test: .venv/.dev
-	$(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

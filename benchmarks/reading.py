@@ -9,6 +9,7 @@ import pandas as pd
 import cvar_core as cv
 from benchmarks.data import factor_returns
 from benchmarks.timing import Report, duration, timed
+from cvar_core.data.frames import JUDGED_ROWS, as_frame, doubts_about
 
 
 def reading(report: Report) -> None:
@@ -33,3 +34,14 @@ def reading(report: Report) -> None:
                 f"reading 100,000 x 100, {name}, over pandas", ratio, most=2, detail=detail
             )
             report.figure(f"reading ten times the rows, {name}", seconds[1] / seconds[0], most=12)
+
+
+def frame_checks(report: Report) -> None:
+    """What looking at a caller's table adds to the quickest solve that is benchmarked."""
+    returns = cv.load_sample("us_stocks").returns
+    rows = returns.to_numpy()[:JUDGED_ROWS]
+    checks = timed(lambda: (as_frame(returns), doubts_about(rows, returns.columns, returns.index)))
+    solve = timed(cv.optimize, returns)
+    detail = f"{duration(checks.seconds)} of {duration(solve.seconds)}"
+    share = checks.seconds / solve.seconds
+    report.figure("a table's checks, as a share of a solve", share, most=0.05, detail=detail)

@@ -13,7 +13,7 @@ _MODULES = {
     "cliffs": ("cliffs", "clashes"),
     "against_lp": ("reinsurance", "limits", "unkind", "simulation"),
     "walking": ("backtest", "student_backtest"),
-    "reading": ("reading",),
+    "reading": ("reading", "frame_checks"),
     "in_browser": ("browser",),
     "load": ("load", "long_load"),
     "scale": ("machine", "factor_form", "cluster", "npy", "parquet"),

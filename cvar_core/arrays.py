@@ -49,6 +49,10 @@ def asset_positions(names: list[Hashable], assets: pd.Index, what: str) -> Indic
 
 def labelled(values: Any) -> Any:
     """A table of one column or one row as a Series, so that its labels count. Others are left."""
+    if not isinstance(values, pd.DataFrame) and hasattr(values, "schema"):
+        values = values.to_pandas()  # From polars or Arrow, where names are a column of text.
+        names = values.select_dtypes(exclude="number").columns
+        values = values.set_index(names[0]) if len(names) == 1 else values
     if isinstance(values, pd.DataFrame) and 1 in values.shape:
         is_row = values.shape[1] > 1 or (
             len(values) == 1 and isinstance(values.index, pd.RangeIndex)

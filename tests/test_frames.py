@@ -49,7 +49,15 @@ def test_a_table_of_prices_goes_through_the_reader():
     np.testing.assert_allclose(cv.read_returns(PRICES).returns, RETURNS[1:])
 
 
-@pytest.mark.parametrize("turn", [lambda frame: frame, lambda frame: frame.T])
+@pytest.mark.parametrize(
+    "turn",
+    [
+        lambda frame: frame,
+        lambda frame: frame.T,
+        lambda frame: pa.table(frame.reset_index()),
+        lambda frame: pa.table(frame.T.reset_index(drop=True)),
+    ],
+)
 def test_a_table_of_weights_is_matched_by_its_labels(turn):
     weights = pd.Series({"C": 0.7, "A": 0.2, "B": 0.1})
     found = cv.evaluate(RETURNS, turn(weights.to_frame("weights")))

@@ -29,8 +29,8 @@ _NOT_RETURNS = {
     "transactions": "This is a log of trades, and not prices or returns. Export the prices "
     "instead.",
 }
-# After a refusal other settings are tried, on files of up to this many bytes and tables.
-_MOST_RETRIED_BYTES, _MOST_RETRIED_TABLES = 5_000_000, 6
+# After a refusal other settings are tried, on files of up to this many bytes, columns and tables.
+_MOST_RETRIED_BYTES, _MOST_RETRIED_COLUMNS, _MOST_RETRIED_TABLES = 5_000_000, 200, 6
 
 
 def read_returns(
@@ -190,7 +190,9 @@ def _read_file(
 
 def _tried_advice(file: File, options: ReadOptions, wanted: Wanted, plan: Plan | None) -> str:
     """The settings with which the file does read, and its other tables."""
-    if plan is None or plan.content != "returns" or file.size > _MOST_RETRIED_BYTES:
+    if plan is None or plan.content != "returns":
+        return ""
+    if file.size > _MOST_RETRIED_BYTES or len(plan.columns) > _MOST_RETRIED_COLUMNS:
         return ""
     others = {n: text for n, text in enumerate(plan.tables, start=1) if n != plan.table}
     tries: list[tuple[str, Any, str]] = [

@@ -15,7 +15,7 @@ from cvar_core.errors import CVaRError
 from cvar_core.optimization.binding import Binding
 from cvar_core.optimization.solving import Answer
 from cvar_core.problem.evaluation import Evaluation
-from cvar_core.problem.form import SizeTerm
+from cvar_core.problem.form import SizeTerm, position_size
 from cvar_core.problem.objectives import Objective
 from cvar_core.problem.rules import Rule, Weights
 from cvar_core.solvers.methods import Method
@@ -38,7 +38,10 @@ def bindings(
     priced = [rule for rule in rules if prices[rule] is not None]
     doubtful = _at_kink(objective, answer, priced) if priced else []
     prices.update(dict.fromkeys(doubtful))
-    if may_resolve:
+    # With nothing held every scenario ties, and a small rise is a problem of next to no size.
+    if may_resolve and np.abs(answer.evaluation.weights).max() > _ON_IT * position_size(
+        answer.form
+    ):
         # Bounds may be hundreds, so they come last.
         for rule in sorted(doubtful, key=lambda rule: answer.rows[rule] is None)[:_MOST_RESOLVES]:
             prices[rule] = _price_of_a_rise(objective, answer, rule)
@@ -73,7 +76,8 @@ def _price_of_a_rise(objective: Objective, answer: Answer, rule: Rule) -> float 
     if (ends["lower"] > ends["upper"]).any():
         return None
     try:
-        solution = Method()(replace(form, selection=None, **ends), answer.solution.values)
+        raised = replace(form, selection=None, **ends)
+        solution = Method("working_set")(raised, answer.solution.values)
     except CVaRError:
         return None
     evaluation = Evaluation(answer.evaluation.inputs, solution.values[: weights.size])

@@ -70,7 +70,7 @@ def with_model(study: Study, **fields: Any) -> Study:
 
 def with_moments(study: Study, name: str, moments: Moments) -> Study:
     """Moments for the assets in use; or for others, which then become the assets."""
-    kind = study.analysis.model.model
+    kind = study.analysis.model.model if study.analysis.model.model in DISTRIBUTIONS else "normal"
     if set(moments.assets) != set(study.reading.returns.columns):
         note = (
             f"There is no history: these are {_STAND_IN_ROWS:,} normal draws from the "

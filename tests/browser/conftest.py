@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 from playwright.sync_api import sync_playwright
@@ -16,8 +17,8 @@ def browser():
         yield playwright.chromium.launch(executable_path=path, args=CHROMIUM_FLAGS)
 
 
-@pytest.fixture(scope="module")
-def server(browser):
+@pytest.fixture(scope="session")
+def server():
     with running_server() as url:
         yield url
 
@@ -26,11 +27,8 @@ def server(browser):
 def page(browser):
     """A laptop's window. The test fails if the page asks any other host for anything."""
     context = browser.new_context(viewport={"width": 1280, "height": 720})
-    outside = []
-    context.route(
-        lambda url: url.startswith("http") and not url.startswith("http://127.0.0.1:"),
-        lambda route: (outside.append(route.request.url), route.abort()),
-    )
+    asked = []
+    context.on("request", lambda request: asked.append(request.url))
     yield context.new_page()
     context.close()
-    assert not outside
+    assert not [url for url in asked if re.match(r"https?://(?!127\.0\.0\.1:)", url)]

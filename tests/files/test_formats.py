@@ -140,10 +140,11 @@ def test_the_unpacked_size_is_capped(monkeypatch, pack):
         read(pack(b"0.01\n" * 300_000))
 
 
-def test_the_number_of_assets_is_capped():
-    table = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (4, 2001))).add_prefix("A")
-    assert read(table.iloc[:, :2000].to_csv(index=False)).returns.shape == (4, 2000)
-    with pytest.raises(cv.DataError, match="2,001 assets, and the limit is 2,000"):
+def test_the_number_of_assets_is_capped(monkeypatch):
+    monkeypatch.setattr("cvar_core.data.capacity.MOST_ASSETS", 200)
+    table = pd.DataFrame(np.random.default_rng(0).normal(0, 0.01, (4, 201))).add_prefix("A")
+    assert read(table.iloc[:, :200].to_csv(index=False)).returns.shape == (4, 200)
+    with pytest.raises(cv.DataError, match="201 assets, and the limit is 200"):
         read(table.to_csv(index=False))
 
 

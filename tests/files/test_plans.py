@@ -225,3 +225,9 @@ def test_a_log_of_trades_is_named():
     for read in (cv.read_holdings, cv.read_returns):
         with pytest.raises(cv.DataError, match="log of trades"):
             read(text)
+
+
+def test_an_account_statement_with_a_running_balance_is_a_log():
+    lines = [f"0{day}-03-2024,10:0{day},Fonds {day},Storting,{day}0,{day}5," for day in range(1, 7)]
+    statement = "\n".join(["Datum,Tijd,Product,Omschrijving,Mutatie,Saldo,Order Id", *lines])
+    assert cv.plan_reading(statement).content == "transactions"

@@ -120,3 +120,15 @@ def test_a_huge_column_does_not_blur_the_others(objective):
         0.9 * getattr(alone, figure) < getattr(best, figure) <= getattr(alone, figure) * (1 + 1e-9)
     )
     assert next(each.price for each in best.binding if each.name == "budget") > 0
+
+
+def test_holding_nothing_is_an_answer_like_any_other():
+    """With no budget and a cap of zero there is no interior, and every scenario ties."""
+    returns, steps = factor_matrix(400, 30), []
+    current = np.resize([0.01, -0.01], 30)
+    limits = [cv.MaxCVaR(0), cv.MaxTurnover(0.31)]
+    problem = cv.Problem(objective=cv.MinVariance(), bounds=(-0.1, 0.1), budget=0, limits=limits)
+    with watched_by(lambda: steps.append(1)):
+        best = cv.optimize(returns, replace(problem, current=current), "working_set")
+    assert best.weights.abs().max() < 1e-9
+    assert len(steps) < 200

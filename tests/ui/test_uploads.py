@@ -83,3 +83,11 @@ def test_holdings_are_corrected_on_the_same_screen_and_their_warnings_travel(vis
     visitor.open("what_if").tab("plan_holdings", True).set("selectbox", "role_holdings_E", "value")
     assert visitor.study.analysis.holdings["AAA"] == pytest.approx(410 / 1968)
     assert not visitor.study.warnings
+
+
+def test_means_and_covariances_go_to_the_model_from_any_box_and_prices_leave_theirs(visitor):
+    visitor.upload("Asset,Mean,X,Y\nX,0.01,0.002,0.001\nY,0.02,0.001,0.006\n")
+    assert visitor.study.analysis.model.moments.mean.tolist() == [0.01, 0.02]
+    visitor.open("scenarios").tab("moments", True)
+    visitor.set("file_uploader", "moments_file", ("p.csv", PRICES.to_csv().encode(), "text/csv"))
+    np.testing.assert_allclose(visitor.study.reading.returns, RETURNS)

@@ -154,8 +154,9 @@ def without_needless_times(dates: pd.DatetimeIndex, offsets: np.ndarray) -> pd.D
     if len(known) > 1 and np.median(steps_in_days(known.sort_values())) < 0.9:
         per_day = len(known) / days.nunique()
         # A long table stamps each exchange's one bar a day with its own hour.
-        if per_day > len(set(offsets)) or len(set(offsets)) == 1:
-            mixed = len(set(offsets[dates.notna()])) > 1
+        zones = np.unique(offsets).size
+        if per_day > zones or zones == 1:
+            mixed = np.ptp(offsets[dates.notna()]) > 0
             return dates - pd.to_timedelta(offsets, unit="s") if mixed else dates
     # Midnight east of Greenwich, written in UTC, lands on the evening before: Sunday to Thursday.
     nearest = dates.round("D")

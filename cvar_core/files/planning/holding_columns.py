@@ -28,7 +28,7 @@ _VALUES = (
     ),
 )
 # These head money in some exports, and a number of shares in others.
-_AMOUNTS = keys("amount, amounts, balance, total")
+_AMOUNTS = keys("amount, amounts, balance, saldo, total")
 _WEIGHTS = keys(
     """weight, weights, weighting, allocation, target weight, portfolio weight, percent, percentage,
     pct, of portfolio, of account, of net assets, percent of account, percent of portfolio,

@@ -72,7 +72,7 @@ def content_of(blocks: list[Block]) -> Content:
     if not layouts:
         return "returns"
     layout, rows = layouts[-1], grid.rows(block.rows[:_SAMPLE_ROWS])
-    if layout.is_named and _is_log(rows):
+    if layout.is_named and (_is_log(rows) or (layout.is_ledger and layout.quantity is None)):
         return "transactions"
     names = [name for row in rows if (name := row[layout.names[0]]) and not is_number(name)]
     names = [name for name in names if not looks_like_date(name)]

@@ -16,7 +16,7 @@ from cvar_core.text import list_names
 
 # Above this average move, by period, decimal returns are less believable than percent.
 _PERCENT_ABOVE = {"day": 0.12, "week": 0.2, "fortnight": 0.25, "month": 0.35, "year": 0.9}
-_SAMPLE_ROWS = 2000
+_SAMPLE_ROWS = 1000
 _ONLY_BY_SIZE = "Only their size says so: they could be basis points, or no returns at all."
 _LOG = r"\b(log|ln)[ _.-]?(ret|rend|rent)|logarithmi|continuously compounded|对数收益"
 _MONEY = r"p&l|\bp/l\b|\bpnl\b|_pnl|pnl_|\bprofit (and|&) loss"

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 import streamlit as st
 
-from cvar_core.files.cells.sources import File
 from cvar_core.reporting.scenario_checks import MODEL_NAMES
 from cvar_core.scenarios.models import simulation
-from cvar_core.scenarios.moment_files import LAYOUT, moments_from_table, read_moments
+from cvar_core.scenarios.moment_files import LAYOUT, moments_from_table
 from cvar_core.scenarios.moments import Moments
 from cvar_core.study import model_changes
 from cvar_core.study.study import Study
 from cvar_core.ui import show, state
 from cvar_core.ui.inputs import editor, scaled_input
+from cvar_core.ui.sections import uploads
 
 _MOST_TYPED = 30
 _TIPS = {
@@ -145,16 +145,6 @@ def _moments(study: Study) -> None:
             height=35 * min(len(table), 7) + 38,
         )
 
-    def take() -> None:
-        if file := st.session_state.moments_file:
-            state.apply(
-                lambda old: model_changes.with_moments(
-                    old, file.name, read_moments([File(file.name, file.getvalue())])
-                )
-            )
-
-    st.file_uploader(
-        "Or upload such a table, for these assets or others", key="moments_file", on_change=take
-    )
+    uploads.moments_box("Or upload such a table, for these assets or others")
     if own:
         st.button("Fit them to the data again", on_click=set_model, kwargs={"moments": None})

@@ -1,4 +1,4 @@
-"""Every upload box takes any file: prices, holdings and saved analyses go where they belong."""
+"""Every upload box takes any file. Each kind goes to the page where it belongs."""
 
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -12,13 +12,16 @@ from cvar_core.files.cells.sources import File, load_files
 from cvar_core.files.holdings import Holdings, holdings_of
 from cvar_core.files.options import ReadOptions
 from cvar_core.files.planning.plan import Plan
-from cvar_core.files.reader import read_planned
+from cvar_core.files.reader import plan_reading, read_planned
+from cvar_core.scenarios.moment_files import read_moments
 from cvar_core.study import changes
 from cvar_core.study.description import FileSource
+from cvar_core.study.model_changes import with_moments
 from cvar_core.ui import state
 from cvar_core.ui.navigation import page
 
 Use = Literal["returns", "holdings"]
+_MOST_MOMENT_BYTES = 1_000_000
 _PAGES: dict[Use, str] = {"returns": "data", "holdings": "what_if"}
 
 
@@ -62,6 +65,10 @@ def take(files: list[File], expected: Use | None) -> None:
     if looks_saved(files[0].head) or (is_json and not expected):
         state.apply(lambda _: opened(files[0].content))
         return
+    if expected and files[0].size < _MOST_MOMENT_BYTES and _took_moments(files[0]):
+        state.tell(f"{files[0].name or 'That'} was taken for means and covariances.")
+        st.session_state.upload_page = "scenarios"
+        return
     upload = Upload(files, expected or "returns")
     if upload.use == "holdings" and _are_dated_returns(files):
         upload.use = "returns"
@@ -76,6 +83,30 @@ def take(files: list[File], expected: Use | None) -> None:
         st.session_state.upload_page = _PAGES[upload.use]
         if upload.use == "returns":
             st.session_state.setdefault("kept", {})["source"] = "Upload"
+
+
+def moments_box(label: str) -> None:
+    def taken() -> None:
+        if not (uploaded := st.session_state.moments_file):
+            return
+        file = File(uploaded.name, uploaded.getvalue())
+        with suppress(DataError):
+            plan = None if looks_saved(file.head) else plan_reading([file])
+            if not plan or plan.content != "returns" or "date" in [c.role for c in plan.columns]:
+                take([file], None)
+                return
+        state.apply(lambda old: with_moments(old, file.name, read_moments([file])))
+
+    st.file_uploader(label, key="moments_file", on_change=taken)
+
+
+def _took_moments(file: File) -> bool:
+    """No table of returns is a symmetric matrix, so one that is can be trusted."""
+    with suppress(CVaRError):
+        if len((moments := read_moments([file])).assets) > 1:
+            state.apply(lambda old: with_moments(old, file.name or "Pasted cells", moments))
+            return True
+    return False
 
 
 def _are_dated_returns(files: list[File]) -> bool:

@@ -36,6 +36,8 @@ _NEAR, _VERY_NEAR = 1e-3, 1e-7
 _MOST_FACES = 4
 # The search has stalled if so many iterations make less than this much of one whole step.
 _PATIENCE, _PROGRESS = 6, 0.3
+# It is also lost once a gap that was near has so often grown by this factor.
+_MOST_SETBACKS, _SETBACK = 3, 10.0
 # A step shorter than this gets Gondzio's (1996) correctors. Each aims this much further, and
 # pulls each slack times price to within this factor of the target.
 _SHORT, _CORRECTORS, _FURTHER, _SPREAD = 0.4, 2, 0.25, 10.0
@@ -69,13 +71,14 @@ class InteriorPointMaster:
 
     def _search(self) -> Step | None:
         system, here = self._resumed()
-        next_look, faces = min(_FIRST_LOOK, here.gap / _LOOK_EVERY), 0
+        next_look, faces, setbacks = min(_FIRST_LOOK, here.gap / _LOOK_EVERY), 0, 0
         while self._iterations < _MOST_ITERATIONS and faces < _MOST_FACES:
             checkpoint()
             self._iterations += 1
             before, here = here, _advanced(system, here)
             self._path.append(here)
-            if here.prices.max(initial=0) > _RUNAWAY_PRICE:
+            setbacks += before.gap < min(_NEAR, here.gap / _SETBACK)
+            if here.prices.max(initial=0) > _RUNAWAY_PRICE or setbacks == _MOST_SETBACKS:
                 break
             if (
                 len(self._path) > _PATIENCE

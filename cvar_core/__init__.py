@@ -47,6 +47,7 @@ from cvar_core.scenarios.models.views import MeanView, Outperforms, VolatilityVi
 from cvar_core.scenarios.moments import Moments
 from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.tickers.fetching import fetch_returns
+from cvar_core.tickers.searching import search_tickers
 from cvar_core.validation.backtest import Backtest, backtest
 from cvar_core.validation.bootstrap import Bootstrap, bootstrap
 from cvar_core.validation.fit import check_fit
@@ -115,6 +116,7 @@ __all__ = [
     "read_holdings",
     "read_returns",
     "replay",
+    "search_tickers",
     "simulate",
     "value_at_risk",
 ]

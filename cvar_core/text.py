@@ -26,7 +26,7 @@ def counted(count: int, noun: str) -> str:
 def significant(value: float, digits: int, rounding: Rounding = "nearest") -> float:
     """Round to significant digits, in a chosen direction so that a suggestion still works."""
     if value == 0 or not math.isfinite(value):
-        return value + 0.0
+        return float(value) + 0.0
     exact = Decimal(f"{value:.11e}")  # Or 0.25000000000000006 would round up to 0.251.
     step = Decimal(1).scaleb(exact.adjusted() - digits + 1)
     return float(exact.quantize(step, _MODES[rounding]))

@@ -5,7 +5,7 @@ import streamlit as st
 from cvar_core.charts.history import MOST_CORRELATED, MOST_LINES, correlation_chart, growth_chart
 from cvar_core.reporting import summary
 from cvar_core.ui import show, state
-from cvar_core.ui.sections import data_selection, data_sources
+from cvar_core.ui.sections import data_selection, data_sources, tickers
 
 study = state.study()
 reading = study.reading
@@ -16,7 +16,7 @@ data_sources.draw()
 show.notes(note for note in reading.notes if note not in study.warnings)
 if study.is_large:
     st.stop()
-data_selection.drop_button(study)
+tickers.listings(study)
 data_selection.draw(study)
 
 
@@ -28,7 +28,7 @@ left, right = st.columns(2, gap="medium") if reading.frequency else (None, st.co
 if left:
     with left:
         show.heading(f"Growth{first(MOST_LINES)}")
-        show.chart(growth_chart(reading.returns, show.asset_colours(), reading.in_money), "growth")
+        show.chart(growth_chart(reading, show.asset_colours()), "growth")
 with right:
     show.heading(f"Correlation{first(MOST_CORRELATED)}")
     observed = study.observed

@@ -2,7 +2,7 @@
 
 import streamlit as st
 
-from cvar_core.charts.losses import loss_histogram
+from cvar_core.charts.losses import histogram_of
 from cvar_core.charts.weights import contribution_bars, weight_bars
 from cvar_core.frozen import FrozenMap
 from cvar_core.optimization.portfolio import Portfolio
@@ -27,8 +27,7 @@ def answer(best: Portfolio) -> None:
         show.heading(
             "How the losses are spread", "The shaded tail begins at VaR, and averages CVaR."
         )
-        losses = study.evaluation(best.weights).losses
-        show.chart(loss_histogram(losses, study.scenarios.probabilities, display), "histogram")
+        show.chart(histogram_of(study, best), "histogram")
 
 
 def comparison(best: Portfolio) -> None:

@@ -93,6 +93,7 @@ def crises() -> None:
     show.caption(
         f"Bought just before {window[0]} and held to {window[1]}. The optimal portfolio was chosen "
         "knowing this stretch, so it is likely to do better here than it would have then."
+        f"{checks.filled_during(study, window[0])}"
     )
     show.table(checks.replay_table(found, display), "replay")
     show.chart(charts.replay_chart(found, display), "replay")

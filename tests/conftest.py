@@ -2,7 +2,7 @@ import pytest
 from curl_cffi import requests
 
 import cvar_core as cv
-from cvar_core.tickers import yahoo as yahoo_module
+from cvar_core.tickers import connection, downloads
 from tests.fake_yahoo import FakeYahoo
 
 
@@ -32,7 +32,9 @@ def yahoo(monkeypatch, tmp_path):
 
     fake = FakeYahoo()
     monkeypatch.setattr(requests.Session, "request", staticmethod(fake.request))
-    monkeypatch.setattr(yahoo_module, "_cache", yahoo_module._Cache())
+    monkeypatch.setattr(downloads, "_cache", downloads._Cache())
+    monkeypatch.setattr(connection, "RETRY_PAUSES", (0, 0))
+    monkeypatch.setattr(connection._watch, "no_cookie_until", 0.0)
     monkeypatch.setattr(yfinance.base, "_tz_info_fetch_ctr", 0)
     yfinance.set_tz_cache_location(str(tmp_path))
     yfinance.data.YfData.cache_get.cache_clear()

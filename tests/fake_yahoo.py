@@ -3,6 +3,7 @@
 import json
 import threading
 from collections import Counter
+from dataclasses import dataclass
 from urllib.parse import unquote
 
 import numpy as np
@@ -22,62 +23,125 @@ def wander(dates, seed, first=100.0):
     return pd.Series(first * np.exp(np.cumsum(steps)), index=dates)
 
 
+@dataclass
+class Listed:
+    bars: pd.DataFrame
+    meta: dict
+    isin: str
+
+
 class FakeYahoo:
+    """It has the real one's faults: see `list` and `list_rate`."""
+
     def __init__(self):
         self.listed = {}
         self.trouble = {}
+        self.cookie_trouble, self.cookie_timeouts = None, []
         self.price_requests = Counter()
         self.lock = threading.Lock()
 
-    def list(self, symbol, closes, currency="USD", zone="America/New_York"):
-        self.listed[symbol] = (closes, currency, zone)
+    def list(
+        self,
+        symbol,
+        closes,
+        currency="USD",
+        zone="America/New_York",
+        *,
+        name="",
+        isin="",
+        kind="ETF",
+        dividends=(),
+        gains=(),
+        splits=(),
+    ):
+        """The adjusted close takes a hundredth of dividends in pence, and gains on top of them."""
+        bars = pd.DataFrame({"open": closes, "close": closes})
+        for column, events in (("dividend", dividends), ("gain", gains), ("split", splits)):
+            bars[column] = pd.Series(
+                {pd.Timestamp(day): x for day, x in dict(events).items()}, dtype=float
+            )
+        taken = bars["dividend"].fillna(0) / (100 if currency == "GBp" else 1)
+        factors = 1 - (taken + bars["gain"].fillna(0)) / closes.shift()
+        bars["adjusted"] = closes * factors[::-1].cumprod()[::-1].shift(-1, fill_value=1)
+        meta = {
+            "currency": currency,
+            "symbol": symbol,
+            "longName": name,
+            "fullExchangeName": "Exchange",
+            "instrumentType": kind,
+            "exchangeTimezoneName": zone,
+        }
+        self.listed[symbol] = Listed(bars, meta, isin)
         return closes
 
-    def request(self, method, url, params=None, **_):
+    def list_rate(self, symbol, at_closes):
+        """Each bar shows the rate at the start of its day, which is the close of the day before."""
+        starts = at_closes.set_axis(at_closes.index + pd.offsets.BDay(1))
+        self.list(symbol, starts, symbol[3:6], "Europe/London", kind="CURRENCY")
+        return at_closes
+
+    def request(self, method, url, params=None, timeout=None, **_):
         symbol = unquote(url.rsplit("/", 1)[-1])
-        if params and "period1" in params:
-            with self.lock:
-                self.price_requests[symbol] += 1
         trouble = self.trouble.get(symbol, self.trouble.get("*"))
         if callable(trouble):
             trouble = trouble()
         if isinstance(trouble, Exception):
             raise trouble
-        if "/chart/" not in url:
+        if "/finance/" not in url:
+            self.cookie_timeouts.append(timeout)
+            if self.cookie_trouble:
+                raise self.cookie_trouble
             return reply(url, 200, "crumb") if "getcrumb" in url else reply(url, 404, "{}")
         if trouble:
             return reply(url, *trouble)
-        if symbol not in self.listed:
+        if symbol == "search":
+            return reply(url, 200, json.dumps({"quotes": self._matches(params["q"].upper())}))
+        if symbol not in self.listed or "/chart/" not in url:
             error = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
             return reply(url, 404, json.dumps({"chart": {"result": None, "error": error}}))
-        chart = {"result": [self._chart(symbol, params)], "error": None}
+        with self.lock:
+            self.price_requests[symbol] += "period1" in params
+        chart = {"result": [self._chart(self.listed[symbol], params)], "error": None}
         return reply(url, 200, json.dumps({"chart": chart}))
 
-    def _chart(self, symbol, params):
-        closes, currency, zone = self.listed[symbol]
-        opens = (closes.index + pd.Timedelta(hours=8)).tz_localize(zone)
-        stamps = opens.as_unit("s").asi8
-        inside = (stamps >= params.get("period1", 0)) & (stamps < params.get("period2", 2**40))
-        adjusted = closes[inside].tolist()
-        # The traded price differs by more than a factor, so using it would change the returns.
-        traded = (closes[inside] + 5).tolist()
+    def _matches(self, words):
+        return [
+            {"symbol": symbol, "longname": each.meta["longName"], "exchDisp": "Exchange"}
+            for symbol, each in self.listed.items()
+            if words in (each.isin, symbol, symbol.split(".")[0])
+            or words in each.meta["longName"].upper()
+        ]
+
+    def _chart(self, listed, params):
+        zone = listed.meta["exchangeTimezoneName"]
+        stamps = (listed.bars.index + pd.Timedelta(hours=8)).tz_localize(zone).as_unit("s").asi8
+        first = params.get("period1", stamps[-1])
+        bars = listed.bars.set_axis(stamps).loc[first : params.get("period2", 2**40) - 1]
         hours = {"timezone": "X", "start": int(stamps[-1]), "end": int(stamps[-1]), "gmtoffset": 0}
-        bars = dict.fromkeys(("open", "high", "low", "close"), traded)
-        chart = {
-            "meta": {
-                "currency": currency,
-                "symbol": symbol,
-                "instrumentType": "EQUITY",
-                "exchangeTimezoneName": zone,
-                "validRanges": ["1d", "5d", "1mo", "max"],
-                "currentTradingPeriod": dict.fromkeys(("pre", "regular", "post"), hours),
-            },
-            "indicators": {"quote": [{}], "adjclose": [{}]},
+        meta = {
+            **listed.meta,
+            "validRanges": ["1d", "5d", "1mo", "max"],
+            "currentTradingPeriod": dict.fromkeys(("pre", "regular", "post"), hours),
         }
-        if adjusted:
-            chart["timestamp"] = stamps[inside].tolist()
-            chart["indicators"] = {
-                "quote": [{**bars, "volume": [1000] * len(traded)}],
-                "adjclose": [{"adjclose": adjusted}],
-            }
-        return chart
+        if bars.empty:
+            return {"meta": meta, "indicators": {"quote": [{}], "adjclose": [{}]}}
+        prices = dict.fromkeys(("high", "low", "close"), bars["close"].tolist())
+        prices |= {"open": bars["open"].tolist(), "volume": [1000] * len(bars)}
+
+        def events(column, entry):
+            return {str(at): {"date": at, **entry(x)} for at, x in bars[column].dropna().items()}
+
+        happened = {
+            "dividends": events("dividend", lambda x: {"amount": x}),
+            "capitalGains": events("gain", lambda x: {"amount": x}),
+            "splits": events("split", lambda x: {"numerator": x, "denominator": 1}),
+        }
+        return {
+            "meta": meta,
+            "timestamp": bars.index.tolist(),
+            "events": {kind: found for kind, found in happened.items() if found},
+            "indicators": {
+                "quote": [prices],
+                "adjclose": [{"adjclose": bars["adjusted"].tolist()}],
+            },
+        }

@@ -8,6 +8,7 @@ import pandas as pd
 from cvar_core.arrays import Floats
 from cvar_core.charts import style
 from cvar_core.charts.style import Figure
+from cvar_core.data.reading import Reading
 
 MOST_LINES = 20
 MOST_CORRELATED = 40
@@ -19,15 +20,22 @@ def thinned(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[np.unique(np.linspace(0, len(table) - 1, _MOST_POINTS).round().astype(int))]
 
 
-def growth_chart(returns: pd.DataFrame, colours: Mapping[Hashable, str], in_money: bool) -> Figure:
-    """What one unit grew to, on a log scale; or profit and loss added up."""
-    shown = returns.iloc[:, :MOST_LINES]
-    paths = thinned(shown.cumsum() if in_money else (1 + shown).cumprod())
-    traces = [
-        style.line(style.label(name, 20), paths.index, paths[name].to_numpy(), colours[name])
-        | {"line": {"color": colours[name], "width": 1.4}, "yhoverformat": ",.3~f"}
-        for name in paths.columns
-    ]
+def growth_chart(reading: Reading, colours: Mapping[Hashable, str]) -> Figure:
+    """What one unit grew to, or profit and loss added up. Filled rows are dotted."""
+    shown, in_money = reading.returns.iloc[:, :MOST_LINES], reading.in_money
+    paths, filled = (
+        thinned(shown.cumsum() if in_money else (1 + shown).cumprod()),
+        thinned(reading.filled),
+    )
+    traces = []
+    for name, path in paths.items():
+        count, label = int(filled[name].sum()), style.label(name, 20)
+        parts = [(label, path[count:], "solid"), (f"{label}, filled", path[: count + 1], "dot")]
+        traces += [
+            style.line(title, part.index, part.to_numpy(), colours[name], yhoverformat=",.3~f")
+            | {"line": {"color": colours[name], "width": 1.4, "dash": dash}}
+            for title, part, dash in parts[: 2 if count else 1]
+        ]
     if in_money:
         y = style.axis("Cumulative profit and loss")
     else:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from cvar_core.arrays import Floats
+from cvar_core.arrays import Floats, Mask
 from cvar_core.charts import style
 from cvar_core.charts.style import Figure, Spec
 from cvar_core.optimization.portfolio import Portfolio
@@ -68,8 +68,18 @@ def marker_label(x: float, text: str, colour: str, y: float, side: str = "left")
     }
 
 
-def loss_histogram(losses: Floats, probabilities: Floats | None, display: Display) -> Figure:
-    """The losses with their tail shaded, and VaR and CVaR marked."""
+def histogram_of(study: Study, portfolio: Portfolio) -> Figure:
+    losses, filled = (
+        study.evaluation(portfolio.weights).losses,
+        study.filled_scenarios(portfolio.weights),
+    )
+    return loss_histogram(losses, study.scenarios.probabilities, study.display, filled)
+
+
+def loss_histogram(
+    losses: Floats, probabilities: Floats | None, display: Display, filled: Mask | None = None
+) -> Figure:
+    """The losses with their tail shaded, and VaR and CVaR marked. `filled` ones are hatched."""
     tail = tail_of(losses, probabilities, display.beta)
     edges = bin_edges(losses, tail.var, tail.cvar + 2 * (tail.cvar - tail.var))
     colours = [
@@ -89,10 +99,18 @@ def loss_histogram(losses: Floats, probabilities: Floats | None, display: Displa
     start = edges[0] * display.loss_factor
     x["range"] = [start, max(end, cvar + 0.42 * (cvar - start))]
     shade["x1"] = x["range"][1]
+    traces = [bars(edges, binned(losses, probabilities, edges), colours, display, "Losses")]
+    if filled is not None and filled.any():
+        shares = np.where(filled, 1 / losses.size if probabilities is None else probabilities, 0.0)
+        hatched = bars(edges, binned(losses, shares, edges), colours, display, "Filled returns")
+        hatched["marker"]["pattern"] = {"shape": "/", "fillmode": "overlay", "fgcolor": "white"}
+        traces = [traces[0] | {"showlegend": False}, hatched]
     return style.quick_figure(
-        [bars(edges, binned(losses, probabilities, edges), colours, display, "Losses")],
+        traces,
         x,
         y,
+        barmode="overlay",
+        legend={"x": 0, "y": 1, "bgcolor": "rgba(0,0,0,0)"},
         bargap=0.06,
         top=26,
         shapes=[

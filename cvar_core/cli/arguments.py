@@ -1,10 +1,12 @@
 """The commands and their flags."""
 
 import argparse
+import re
 from pathlib import Path
 from typing import Any, get_args
 
 import cvar_core as cv
+from cvar_core.data.filling import ShortHistories
 from cvar_core.data.samples import SAMPLES
 from cvar_core.files.options import HOLDING_ROLES, RETURN_ROLES, DateOrder, Kind
 from cvar_core.solvers.methods import METHODS
@@ -29,11 +31,12 @@ def _folder(text: str) -> Path:
     return Path(text).resolve()
 
 
-def _role(text: str) -> tuple[str, str]:
-    heading, _, role = text.rpartition("=")
-    if not heading:
-        raise argparse.ArgumentTypeError(f"{text} needs a heading and a role, as in Rate=ignore")
-    return heading, role
+def _pair(text: str) -> tuple[str, str]:
+    """Yahoo's symbols for rates and futures end in =X or =F."""
+    found = re.fullmatch(r"(.+?)=([^=]+(?:=[XF])?)", text)
+    if not found:
+        raise argparse.ArgumentTypeError(f"{text} needs two parts, as in Rate=ignore or DBMF=SPY")
+    return found[1], found[2]
 
 
 def number_or_none(text: str) -> float | None:
@@ -99,7 +102,9 @@ def parser() -> argparse.ArgumentParser:
         "reproduce", help="compute the published tables afresh, as Markdown"
     )
     reproduce.add_argument("--quick", action="store_true", help="one method, and small books only")
-    commands.add_parser("check-yahoo", help="check that tickers can be fetched; needs a network")
+    search = commands.add_parser("search", help="find Yahoo's symbol for a name or an ISIN")
+    search.add_argument("words", nargs="+", metavar="WORD")
+    commands.add_parser("check-yahoo", help="check that Yahoo's data are as we expect them")
     return main
 
 
@@ -112,13 +117,25 @@ def _add_data(command: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="prices or returns, or one saved analysis",
     )
-    data.add_argument("--tickers", nargs="+", metavar="TICKER", help="fetched from Yahoo")
+    data.add_argument("--tickers", nargs="+", metavar="TICKER", help="Yahoo's symbols, or ISINs")
     data.add_argument("--sample", choices=list(SAMPLES))
     data.add_argument("--assets", nargs="+", metavar="NAME", help="use only these")
     data.add_argument("--start", metavar="DATE", help="such as 2020-01-01")
     data.add_argument("--end", metavar="DATE", help="included")
     data.add_argument("--frequency", choices=list(INTERVALS), help="of tickers (daily)")
     data.add_argument("--currency", metavar="CODE", help="convert tickers to this")
+    data.add_argument(
+        "--short-histories",
+        choices=get_args(ShortHistories),
+        help="cut all at the youngest asset's start, or extend it by regression (cut)",
+    )
+    data.add_argument(
+        "--proxy",
+        type=_pair,
+        action="append",
+        metavar="YOUNG=OLD",
+        help="extend one asset by another in the data; repeat it for more",
+    )
     data.add_argument("--large", action="store_true", help="read one npy or Parquet file in blocks")
     data.add_argument("--scheduler", metavar="ADDRESS", help="hold that file on this Dask cluster")
     reading = command.add_argument_group("how to read files: detected unless given")
@@ -133,7 +150,7 @@ def _add_data(command: argparse.ArgumentParser) -> None:
         help="a sheet's name, or a number from 1",
     )
     reading.add_argument("--column", help="the figure to use, such as Close")
-    role: dict[str, Any] = {"type": _role, "action": "append", "metavar": "HEADING=ROLE"}
+    role: dict[str, Any] = {"type": _pair, "action": "append", "metavar": "HEADING=ROLE"}
     reading.add_argument(
         "--role",
         help=f"by heading or letter; repeat it for more. One of: {', '.join(RETURN_ROLES)}",

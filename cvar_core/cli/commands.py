@@ -11,6 +11,7 @@ from cvar_core.cli import terminal
 from cvar_core.cli.inputs import study_from
 from cvar_core.reporting import summary, trust, what_if
 from cvar_core.study.study import Study
+from cvar_core.tickers.live_checks import live_checks
 
 _FIGURES = (
     "weights", "beta", "expected_return", "var", "cvar", "volatility", "contributions", "gap",
@@ -26,6 +27,7 @@ def _working(arguments: Namespace) -> Iterator[tuple[Study, list[str]]]:
             *study.remarks,
             f"Data: {summary.describe_data(study)}.",
             *study.reading.notes,
+            *(f"{name}: {each.describe()}." for name, each in study.reading.listings.items()),
             *study.scenarios.notes,
         ]
         if study.match.missing:
@@ -180,15 +182,16 @@ def reproduce(arguments: Namespace) -> None:
             print(table, flush=True)
 
 
+def search(arguments: Namespace) -> None:
+    found = cv.search_tickers(" ".join(arguments.words))
+    if not found:
+        raise cv.DataError("Yahoo found nothing. Try fewer words, or the ISIN.")
+    terminal.say(*(each.describe() for each in found))
+
+
 def check_yahoo(arguments: Namespace) -> None:
-    tickers = ["SPY", "VOD.L"]
-    reading = cv.fetch_returns(tickers, "2024-01-02", "2024-06-28")
-    print(*reading.notes, sep="\n")
-    returns = reading.returns
-    if (
-        list(returns) != tickers
-        or not 110 <= len(returns) <= 125
-        or returns.abs().to_numpy().max() > 0.2
-    ):
-        raise cv.DataError("Yahoo answered, but not with half a year of SPY and VOD.L.")
-    print(f"Yahoo works: {len(returns)} daily returns of SPY and VOD.L, in one currency.")
+    findings = live_checks()
+    terminal.say(*(f"{'ok' if is_met else 'CHANGED'}: {words}" for is_met, words in findings))
+    if not all(is_met for is_met, _ in findings):
+        raise cv.DataError("Yahoo's data have changed. Do not trust tickers until that is mended.")
+    print("Yahoo works as expected.")

@@ -16,6 +16,7 @@ from cvar_core.export.saved import looks_saved, opened
 from cvar_core.files.cells.sources import load_files
 from cvar_core.files.options import ReadOptions
 from cvar_core.files.reader import read_history, wanted_of
+from cvar_core.frozen import FrozenMap
 from cvar_core.problem.problem import common_bounds, with_common_bounds
 from cvar_core.scenarios.stores.disk import open_matrix
 from cvar_core.serving.folder import large_history
@@ -38,13 +39,7 @@ def study_from(flags: Flags) -> Iterator[Study]:
         raise cv.ProblemError("Give files, or --tickers, or --sample: exactly one of the three.")
     with ExitStack() as stack:
         study = _loaded(flags, stack)
-        part: Flags = {
-            name: as_day(flags[name], name).date()
-            for name in ("start", "end")
-            if name in flags and "tickers" not in flags
-        }
-        part |= {"assets": tuple(flags["assets"])} if "assets" in flags else {}
-        if part:
+        if part := _part(flags):
             study = changes.with_data(study, replace(study.analysis.data, **part))
         if "holdings" in flags:
             holdings = cv.read_holdings(
@@ -67,6 +62,18 @@ def study_from(flags: Flags) -> Iterator[Study]:
         study = replace(study, is_shared=False)
         study.check()
         yield study
+
+
+def _part(flags: Flags) -> Flags:
+    """The fields of `DataChoice` that the flags set."""
+    part: Flags = {
+        name: as_day(flags[name], name).date()
+        for name in ("start", "end")
+        if name in flags and "tickers" not in flags
+    }
+    part |= {"assets": tuple(flags["assets"])} if "assets" in flags else {}
+    part |= {"proxies": FrozenMap(dict(flags["proxy"]))} if "proxy" in flags else {}
+    return part | {name: flags[name] for name in ("short_histories",) if name in flags}
 
 
 def _loaded(flags: Flags, stack: ExitStack) -> Study:
@@ -97,7 +104,8 @@ def _loaded(flags: Flags, stack: ExitStack) -> Study:
     files = load_files(paths)
     if len(files) == 1 and looks_saved(files[0].head):
         return opened(files[0].content)
-    history = read_history(files, options, wanted_of(*map(flags.get, ("assets", "start", "end"))))
+    wanted = wanted_of(*map(_part(flags).get, ("assets", "start", "end", "proxies")))
+    history = read_history(files, options, wanted)
     return changes.starting_from(FileSource.of(files, options), history)
 
 

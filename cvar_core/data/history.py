@@ -1,8 +1,8 @@
 """Prices or returns with their gaps still in, and the step to a complete table of returns."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -11,6 +11,10 @@ import numpy as np
 import pandas as pd
 
 from cvar_core.arrays import Mask
+from cvar_core.data.aligning import with_weekends_kept
+from cvar_core.data.filling import Filling, filled
+from cvar_core.data.frequency import detect_frequency
+from cvar_core.data.listing import Listing, distant_closes
 from cvar_core.data.quality import quality_notes
 from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError
@@ -30,6 +34,7 @@ class History:
         is_vetted: A bundled sample, whose large moves are known to be real.
         whole: For a file too large to hold, of which `values` are a few rows: what identifies
             it, and its `Scenarios`.
+        listings: For the assets that were fetched.
     """
 
     values: pd.DataFrame
@@ -40,33 +45,68 @@ class History:
     resample: str | None = None
     is_vetted: bool = False
     whole: tuple[str, Any] | None = None
+    listings: Mapping[str, Listing] = field(default_factory=dict)
 
     def reading(
         self,
         assets: Sequence[str] | None = None,
         start: date | str | None = None,
         end: date | str | None = None,
+        filling: Filling | None = None,
     ) -> Reading:
         """The returns on which all the assets have a value, from `start` to `end` inclusive."""
-        values = self._columns(assets)
-        notes = self.notes
-        values = values[self._window(values, start, end)]
+        names = list(self._columns(assets).columns)
+        proxies = self._proxies(names, filling)
+        values = self._columns([*names, *proxies.values()] if proxies else assets)
         present = values.notna().to_numpy()
+        if filling:
+            young = values.columns.isin(list(proxies)) | filling.is_for_all
+            young |= ~values.columns.isin(names)
+            is_early = (~values.notna().cummax() & young & values.notna().any()).to_numpy()
+            present = present | (is_early & np.any(present, axis=1, keepdims=True))
+        inside = self._window(values, present, start, end)
+        values, present = values[inside], present[inside]
+        values, short, notes = self._complete(values, present)
+        returns = self._returns(values)
+        listings = {name: self.listings[name] for name in names if name in self.listings}
+        if filling:
+            returns, said = filled(returns, replace(filling, proxies=proxies), self.in_money)
+            returns, notes = returns[names], notes + said
+        if not (self.in_money or (self.is_vetted and not listings)):
+            checked = returns[list(listings)] if self.is_vetted else returns
+            notes += quality_notes(checked, self.are_prices, listings)
+        if (distant := distant_closes(listings)) and _is_daily(returns):
+            notes += Notes.warning(distant)
+        probabilities, said = self._probabilities(returns.index)
+        notes = self.notes + notes + said
+        return Reading(
+            returns, notes.sentences, probabilities, self.in_money, short, notes.warnings, listings
+        )
+
+    def _proxies(self, names: list[str], filling: Filling | None) -> dict[str, str]:
+        proxies = dict(filling.proxies) if filling else {}
+        if proxies:
+            self._columns(list(proxies))
+        return {young: old for young, old in proxies.items() if young in names}
+
+    def _complete(
+        self, values: pd.DataFrame, present: Mask
+    ) -> tuple[pd.DataFrame, tuple[str, ...], Notes]:
+        """The rows with no gap, and the assets that cost the most of them."""
         complete: Mask = np.asarray(present.all(axis=1))
         short = _short_assets(values, present, complete)
         if complete.sum() < 2 + self.are_prices:
             raise DataError(_too_few_rows(values, complete, short, self.are_prices))
-        if not complete.all():
-            notes += _gap_notes(values, present, complete, short, self.are_prices)
-            values = values[complete]
-        returns = self._returns(values)
-        if not (self.in_money or self.is_vetted):
-            notes += quality_notes(returns, self.are_prices)
-        probabilities, said = self._probabilities(returns.index)
-        notes += said
-        return Reading(
-            returns, notes.sentences, probabilities, self.in_money, tuple(short), notes.warnings
-        )
+        if complete.all():
+            return values, (), NO_NOTES
+        notes = _gap_notes(values, present, complete, short, self.are_prices)
+        are_plain_returns = not (self.are_prices or self.in_money) and self.probabilities is None
+        if are_plain_returns and _is_daily(values):
+            kept = with_weekends_kept(values, complete)
+            if kept is not None:
+                said = Notes.of("Moves on weekends were compounded into the Mondays after them.")
+                return kept, tuple(short), notes + said
+        return values[complete], tuple(short), notes
 
     def short_assets(self) -> list[str]:
         """The assets whose gaps cost the most, also when they leave too few rows to read."""
@@ -81,6 +121,7 @@ class History:
         if self.probabilities is not None:
             digest.update(np.ascontiguousarray(self.probabilities).data)
         rest = (self.are_prices, self.notes, self.in_money, self.resample, self.is_vetted)
+        digest.update(repr(sorted(self.listings.items())).encode())
         digest.update(self.whole[0].encode() if self.whole else b"")
         digest.update(repr((list(self.values.columns), rest)).encode())
         return digest.hexdigest()
@@ -98,7 +139,7 @@ class History:
         return self.values[names]
 
     def _window(
-        self, values: pd.DataFrame, start: date | str | None, end: date | str | None
+        self, values: pd.DataFrame, present: Mask, start: date | str | None, end: date | str | None
     ) -> Mask:
         inside = np.ones(len(values), dtype=bool)
         if start is None and end is None:
@@ -109,7 +150,7 @@ class History:
         if start is not None:
             inside &= days >= as_day(start, "start")
             # The first return in the window needs the last prices before it.
-            earlier = np.flatnonzero(~inside & values.notna().all(axis=1).to_numpy())
+            earlier = np.flatnonzero(~inside & present.all(axis=1))
             if self.are_prices and earlier.size:
                 inside[earlier[-1]] = True
         if end is not None:
@@ -125,7 +166,7 @@ class History:
         prices = values.to_numpy()
         with np.errstate(over="ignore"):
             changes = prices[1:] / prices[:-1] - 1
-        if len(changes) < 2 or not np.isfinite(changes).all():
+        if len(changes) < 2 or np.isinf(changes).any():
             raise DataError(
                 "The prices give fewer than two usable returns. Check them, or use a longer period."
             )
@@ -154,6 +195,11 @@ def as_day(value: date | str, what: str) -> pd.Timestamp:
     if day is None or pd.isna(day) or isinstance(value, int | float):
         raise DataError(f"The {what} date {value!r} is not a date. Write it as 2024-01-31.")
     return day.tz_localize(None).normalize()
+
+
+def _is_daily(table: pd.DataFrame) -> bool:
+    frequency = detect_frequency(table.index)
+    return frequency is not None and frequency.name == "daily"
 
 
 def _short_assets(values: pd.DataFrame, present: Mask, complete: Mask) -> list[str]:

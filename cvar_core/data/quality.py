@@ -1,5 +1,7 @@
 """Signs that returns, though read right, are not what they should be."""
 
+from collections.abc import Container
+
 import numpy as np
 import pandas as pd
 
@@ -12,11 +14,11 @@ _SPLIT_RATIOS = np.array([1.5, 2, 3, 4, 5, 6, 7, 8, 10, 15, 20, 25, 50, 100])
 _STALE_RUN = 5
 
 
-def quality_notes(returns: pd.DataFrame, from_prices: bool) -> Notes:
+def quality_notes(returns: pd.DataFrame, from_prices: bool, fetched: Container[str]) -> Notes:
     matrix = returns.to_numpy()
     found = [_impossible_losses(returns, matrix)]
     if from_prices or isinstance(returns.index, pd.DatetimeIndex):
-        found += [_splits(returns, matrix), _stale(returns, matrix)]
+        found += [_splits(returns, matrix, fetched), _stale(returns, matrix)]
     if isinstance(returns.index, pd.DatetimeIndex):
         found.append(_uneven_dates(returns.index, from_prices))
     return Notes.warning(*filter(None, found))
@@ -33,9 +35,9 @@ def _impossible_losses(returns: pd.DataFrame, matrix: Floats) -> str | None:
     )
 
 
-def _splits(returns: pd.DataFrame, matrix: Floats) -> str | None:
+def _splits(returns: pd.DataFrame, matrix: Floats, fetched: Container[str]) -> str | None:
     """Jumps far beyond an asset's usual move, or large ones near a whole ratio."""
-    jumps = []
+    jumps, advice = [], "use adjusted prices"
     for column in np.flatnonzero((matrix.min(axis=0) < -0.3) | (matrix.max(axis=0) > 0.8)).tolist():
         moves = matrix[:, column]
         usual = 1.48 * np.median(np.abs(moves[:: len(moves) // 5000 + 1]))
@@ -46,11 +48,13 @@ def _splits(returns: pd.DataFrame, matrix: Floats) -> str | None:
         for row in rows[whole | ((sizes > 0.6) & (sizes > 15 * usual))][:3].tolist():
             move = f"{'+' * bool(moves[row] > 0)}{percent(moves[row], 3)}"
             jumps.append(f"{returns.columns[column]} {move} on {row_label(returns.index[row])}")
+            if returns.columns[column] in fetched:
+                advice = "start after that date, use another listing of it, or leave it out"
     if not jumps:
         return None
     return (
         f"Possibly an unadjusted split or a wrong price: {list_names(jumps, 4)}. Such a jump "
-        "dominates the tail. If it is not a real move, use adjusted prices."
+        f"dominates the tail. If it is not a real move, {advice}."
     )
 
 

@@ -1,10 +1,13 @@
 """What every data source returns."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import pandas as pd
 
+from cvar_core.data.filling import Marks
 from cvar_core.data.frequency import Frequency, detect_frequency
+from cvar_core.data.listing import Listing
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +21,7 @@ class Reading:
         in_money: True for profit and loss, False for returns.
         short_assets: Assets whose gaps cost the others a tenth or more of their history.
         warnings: Those of the notes that ask for a check, as the returns may be wrong.
+        listings: For each fetched asset, its `symbol`, `name`, `exchange`, `currency` and `price`.
     """
 
     returns: pd.DataFrame
@@ -26,6 +30,15 @@ class Reading:
     in_money: bool = False
     short_assets: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    listings: Mapping[str, Listing] = field(default_factory=dict)
+
+    @property
+    def filled(self) -> pd.DataFrame:
+        """Shaped like `returns`, and True where a short history was extended."""
+        marks, returns = Marks.on(self.returns), self.returns
+        if marks is None:
+            return pd.DataFrame(False, returns.index, returns.columns)
+        return marks.mask(returns.index, returns.columns)
 
     @property
     def frequency(self) -> Frequency | None:

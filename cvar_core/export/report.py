@@ -10,7 +10,7 @@ import pandas as pd
 from cvar_core.charts import style
 from cvar_core.charts import trust as trust_charts
 from cvar_core.charts.frontier import frontier_chart
-from cvar_core.charts.losses import bin_edges, binned, loss_histogram, overlaid_histograms
+from cvar_core.charts.losses import bin_edges, binned, histogram_of, overlaid_histograms
 from cvar_core.charts.style import Figure
 from cvar_core.charts.weights import weight_bars
 from cvar_core.errors import CVaRError
@@ -74,7 +74,7 @@ def _portfolio(study: Study) -> Section:
         ],
         [
             weight_bars(best.weights, _colours(study), display),
-            loss_histogram(losses, study.scenarios.probabilities, display),
+            histogram_of(study, best),
         ],
         {
             "Figures": summary.figures_table(rivals, display),
@@ -161,6 +161,8 @@ def _inputs(study: Study) -> Section:
     tables = {
         "Settings": summary.table_of(pd.Index(names, name="Setting"), {"Value": (values, None)})
     }
+    if study.reading.listings:
+        tables["What was fetched"] = summary.listings_table(study.reading)
     if study.analysis.model.views:
         tables["Views"] = view_table.outcomes_table(study)
     sentences = [

@@ -22,6 +22,7 @@ from cvar_core.data.history import History
 from cvar_core.data.reading import Reading
 from cvar_core.errors import CVaRError, DataError
 from cvar_core.export import codec
+from cvar_core.export.stored_names import BY_NAME
 from cvar_core.notes import NO_NOTES, Notes
 from cvar_core.problem.problem import Problem
 from cvar_core.scenarios.scenario_set import Scenarios
@@ -124,6 +125,7 @@ def _encoded(history: History) -> dict[str, Any]:
         "notes": [[note, note in history.notes.warnings] for note in history.notes],
         "probabilities": None if history.probabilities is None else _packed(history.probabilities),
         "values": _packed(history.values),
+        "listings": {name: codec.encode(each) for name, each in history.listings.items()},
     }
 
 
@@ -141,6 +143,10 @@ def _decoded(data: dict[str, Any]) -> History:
             (Notes.of(str(note), are_warnings=bool(asks)) for note, asks in data["notes"]), NO_NOTES
         ),
         probabilities=None if shares is None else pd.Series(_unpacked(shares), index),
+        listings={
+            name: codec.made(BY_NAME["Listing"], {k: v for k, v in each.items() if k != "type"})
+            for name, each in data.get("listings", {}).items()
+        },
         **{name: data[name] for name in _FLAGS},
     )
 

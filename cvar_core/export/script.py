@@ -72,13 +72,18 @@ def _data_lines(study: Study) -> list[str]:
     if isinstance(source, FileSource) and study.is_large:
         return [f"data = cv.open_scenarios({source.names[0]!r})"]
     is_loadable = not (isinstance(source, FileSource) and not source.is_on_disk) and not data.added
+    filling = _given(
+        short_histories=None if data.short_histories == "cut" else data.short_histories,
+        proxies=data.proxies or None,
+    )
     if isinstance(source, TickerSource) and is_loadable and not part:
-        options = _given(frequency=source.frequency, currency=source.currency)
+        options = _given(frequency=source.frequency, currency=source.currency) | filling
         loading = _call("cv.fetch_returns", [source.tickers, source.start, source.end], options)
     elif isinstance(source, SampleSource) and is_loadable:
         loading = _call("cv.load_sample", [source.name], part)
     elif isinstance(source, FileSource) and is_loadable:
-        loading = _call("cv.read_returns", [source.names], _given(**vars(source.options)) | part)
+        options = _given(**vars(source.options)) | part | filling
+        loading = _call("cv.read_returns", [source.names], options)
     else:
         loading = 'cv.open_analysis("analysis.json").reading  # From “Save analysis”.'
     lines = [f"data = {loading}"]

@@ -5,6 +5,7 @@ code, as long as its entry here follows: `Stored("MaxCVaR", NewName, "cap=new_fi
 field gets a name at the end of its list, and a default that means what its absence meant.
 """
 
+from cvar_core.data.listing import Listing
 from cvar_core.files.options import ReadOptions
 from cvar_core.problem import limits, objectives
 from cvar_core.problem.costs import Costs
@@ -40,12 +41,15 @@ TABLE = (
     _trusting(
         "DataChoice",
         description.DataChoice,
-        "source assets start end periods_per_year added cash_rate",
+        "source assets start end periods_per_year added cash_rate short_histories proxies",
     ),
     _trusting("SampleSource", description.SampleSource, "name"),
     _trusting("FileSource", description.FileSource, "names options is_on_disk"),
     _trusting("TickerSource", description.TickerSource, "tickers start end frequency currency"),
     _trusting("BacktestChoice", description.BacktestChoice, "window rebalance growing cost"),
+    _trusting(
+        "Listing", Listing, "symbol name exchange currency closing_hour price base priced_on"
+    ),
     _trusting("Pin", description.Pin, "name weights"),
     _trusting(
         "ReadOptions",

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from cvar_core.data import capacity
+from cvar_core.data.aligning import LONGEST_HOLIDAY, compounded_onto, own_returns
 from cvar_core.data.frequency import detect_frequency
 from cvar_core.data.history import History
 from cvar_core.errors import DataError
 from cvar_core.notes import NO_NOTES, Noted, Notes
-from cvar_core.text import list_names
+from cvar_core.text import counted, list_names
 
 _PERIODS = {"weekly": "W-SAT", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 
@@ -24,10 +25,11 @@ def joined(parts: list[History], labels: list[str]) -> History:
     are_prices = all(part.are_prices for part in parts)
     frames = [part.values for part in parts]
     if any(part.are_prices for part in parts) and not are_prices:
-        notes += Notes.of(
-            "Some files hold prices and some returns. Each price gave its own returns."
-        )
-        frames = [_own_returns(p.values) if p.are_prices else p.values for p in parts]
+        notes += Notes.of("Some files hold prices and some returns. The prices gave their returns.")
+        frames = [own_returns(p.values) if p.are_prices else p.values for p in parts]
+    if len(parts) > 1 and not are_prices and not parts[0].in_money:
+        frames, said = _on_shared_days(frames, [part.are_prices for part in parts])
+        notes += said
     values, joining = (frames[0], NO_NOTES) if len(frames) == 1 else _side_by_side(frames, labels)
     values, matching = _on_one_calendar(values, are_prices, len(parts) > 1)
     notes += joining + matching
@@ -53,8 +55,27 @@ def _check_joinable(parts: list[History], labels: list[str]) -> None:
         )
 
 
-def _own_returns(prices: pd.DataFrame) -> pd.DataFrame:
-    return prices.dropna().pct_change().iloc[1:]
+def _on_shared_days(
+    frames: list[pd.DataFrame], were_prices: list[bool]
+) -> Noted[list[pd.DataFrame]]:
+    """A day that a file of daily returns skips is a holiday there. The others' moves carry over."""
+    frequencies = [detect_frequency(frame.index) for frame in frames]
+    if any(each is None or each.name != "daily" for each in frequencies):
+        return frames, NO_NOTES
+    days = shared = pd.DatetimeIndex(np.unique(np.concatenate([each.index for each in frames])))
+    for frame, is_from_prices in zip(frames, were_prices, strict=True):
+        own = frame.dropna().index if is_from_prices else frame.index
+        # A longer step is a gap in the file, and says nothing of its calendar.
+        placed = own.to_series().reindex(days)
+        is_holiday = placed.isna() & (placed.bfill() - placed.ffill() <= LONGEST_HOLIDAY)
+        shared = shared.difference(days[is_holiday])
+    if len(shared) == len(days):
+        return frames, NO_NOTES
+    said = (
+        f"The moves on {counted(len(days) - len(shared), 'date')} that not every file has were "
+        "compounded into the next date that all have."
+    )
+    return [compounded_onto(frame, shared).dropna(how="all") for frame in frames], Notes.of(said)
 
 
 def _side_by_side(frames: list[pd.DataFrame], labels: list[str]) -> Noted[pd.DataFrame]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from cvar_core.data.filling import ShortHistories, filling_of
 from cvar_core.data.history import History
 from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError
@@ -48,6 +49,9 @@ def read_returns(
     end: date | str | None = None,
     roles: Mapping[str, str] | None = None,
     rows: tuple[int, int] | None = None,
+    short_histories: ShortHistories = "cut",
+    proxies: Mapping[str, str] | None = None,
+    seed: int = 0,
 ) -> Reading:
     """Read prices or returns from text, a workbook, Parquet or npy, zipped or not.
 
@@ -69,6 +73,11 @@ def read_returns(
         roles: By heading, or else by letter: "date", "asset" for the names in a long table,
             "probability", "ignore", or any `kind`. `plan_reading` shows those that are detected.
         rows: The first and the last line of the data, counted from 1.
+        short_histories: "cut" keeps the dates that all assets have. "extend" fills a young
+            asset's early rows by regression on the older assets, and marks them in `filled`.
+        proxies: For a young asset, the one older column to extend it by, as in {"DBMF": "SPY"}.
+            That column need not be among the `assets`.
+        seed: For the residuals that are drawn for filled rows.
 
     Returns:
         Simple decimal returns or profit and loss, rows by assets, oldest first and with no gaps.
@@ -88,16 +97,17 @@ def read_returns(
         roles=roles,
         rows=rows,
     )
-    files, wanted = load_files(source), wanted_of(assets, start, end)
+    filling = filling_of(short_histories, proxies, seed)
+    files, wanted = load_files(source), wanted_of(assets, start, end, proxies)
     history, plan = read_planned(files, options, wanted)
     try:
-        return history.reading(assets, start, end)
+        return history.reading(assets, start, end, filling)
     except DataError as error:
         error.plan = plan
         raise
 
 
-def plan_reading(source: Source | Sequence[Source], **settings: Any) -> Plan:
+def plan_reading(source: Source | Sequence[Source | File], **settings: Any) -> Plan:
     """How `read_returns` or `read_holdings` would read the source, or the first of several.
 
     `settings` are the keywords of `read_returns`. The plan has the `content`, the `rows`, and for
@@ -106,7 +116,8 @@ def plan_reading(source: Source | Sequence[Source], **settings: Any) -> Plan:
     Raises:
         DataError: There is no table, or a setting names something that is not there.
     """
-    wanted = wanted_of(*(settings.pop(name, None) for name in ("assets", "start", "end")))
+    filling_of(settings.pop("short_histories", "cut"), None, settings.pop("seed", 0))
+    wanted = wanted_of(*(settings.pop(key, None) for key in ("assets", "start", "end", "proxies")))
     file, options = load_files(source)[0], ReadOptions(**settings)
     blocks, _ = blocks_in(file, options)
     if _content(blocks, options) != "returns":
@@ -114,9 +125,11 @@ def plan_reading(source: Source | Sequence[Source], **settings: Any) -> Plan:
     return plan_tables(blocks, file.stem or "Asset 1", options, wanted)[0].plan
 
 
-def wanted_of(assets: Sequence[str] | None, start: Any, end: Any) -> Wanted:
+def wanted_of(
+    assets: Sequence[str] | None, start: Any, end: Any, proxies: Mapping[str, str] | None = None
+) -> Wanted:
     names = None if assets is None else (assets,) if isinstance(assets, str) else tuple(assets)
-    return Wanted(names, start, end)
+    return Wanted(names and (*names, *(proxies or {}).values()), start, end)
 
 
 def _content(blocks: list[Block], options: ReadOptions) -> str:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from cvar_core.arrays import Floats, Indices
 from cvar_core.data import capacity
+from cvar_core.data.aligning import own_returns
 from cvar_core.data.history import History
 from cvar_core.errors import DataError
 from cvar_core.files.cells.grid import trimmed
@@ -99,11 +100,11 @@ def _converted(frame: pd.DataFrame, kinds: list[str], in_percent: list[bool]) ->
         if kind == "prices":
             part, said = _positive_prices(part)
             notes += said
-            part = part if chosen.all() else part.pct_change()
+            part = part if chosen.all() else own_returns(part)
         elif kind in ("percent", "log_percent"):
             part = part / np.where(in_percent, 1, 100)[chosen]
         parts.append(_as_simple(part, kind))
-    values = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1)[frame.columns]
+    values = parts[0] if len(parts) == 1 else pd.concat(parts, axis=1, sort=True)[frame.columns]
     return History(values, set(kinds) == {"prices"}, in_money=all(in_money)), notes
 
 

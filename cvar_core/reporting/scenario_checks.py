@@ -16,7 +16,7 @@ from cvar_core.scenarios.models.shocks import conditional_returns
 from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
-from cvar_core.text import counted, number, percent
+from cvar_core.text import counted, list_names, number, percent
 from cvar_core.validation import fit
 from cvar_core.validation.replay import Replay, replay
 
@@ -141,6 +141,15 @@ def replays(
         name: replay(study.observed, each.weights, *window, compound=compound)
         for name, each in portfolios.items()
     }
+
+
+def filled_during(study: Study, start: date) -> str:
+    """A sentence on the assets whose returns in a replay are estimates, or nothing."""
+    marks = study.observed.filled
+    young = (
+        [name for name, first in marks.first_real.items() if first.date() > start] if marks else []
+    )
+    return f" {list_names(young)} did not exist yet, so filled returns stand in." * bool(young)
 
 
 def replay_table(found: Mapping[str, Replay], display: Display) -> Table:

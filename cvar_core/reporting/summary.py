@@ -19,7 +19,7 @@ from cvar_core.problem.objectives import MinCVaR, MinVariance
 from cvar_core.problem.problem import common_bounds, rules_of
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
-from cvar_core.text import capitalised, counted, percent, row_label
+from cvar_core.text import capitalised, counted, list_names, percent, row_label
 
 Style = Literal["percent", "money", "number", "precise", "count"]
 OPTIMAL, MEAN_VARIANCE, EQUAL, CURRENT = "Optimal", "Mean-variance", "Equal weights", "Current"
@@ -54,7 +54,10 @@ def describe_data(study: Study) -> str:
     if frequency is None:
         return f"{assets}, {counted(len(study.observed), 'scenario')} without dates"
     first, last = (row_label(day.normalize()) for day in returns.index[[0, -1]])
-    return f"{assets}, {len(returns):,} {frequency.name} returns, {first} to {last}"
+    described = f"{assets}, {len(returns):,} {frequency.name} returns, {first} to {last}"
+    if marks := study.observed.filled:
+        return f"{described}, partly filled for {list_names(list(marks.first_real), 3)}"
+    return described
 
 
 def tail_sentence(portfolio: Portfolio, display: Display, subject: str = "this portfolio") -> str:
@@ -142,7 +145,12 @@ def worst_table(study: Study, portfolio: Portfolio, count: int = 10) -> Table:
     if scenarios.probabilities is not None:
         columns["Probability"] = (scenarios.probabilities[worst], "percent")
     columns["Hurt most by"] = (scenarios.assets[parts.argmin(axis=1)], None)
-    labels = [row_label(label).removeprefix("row ") for label in scenarios.labels[worst]]
+    labels = [
+        row_label(label).removeprefix("row ") + " (filled)" * bool(is_filled)
+        for label, is_filled in zip(
+            scenarios.labels[worst], study.filled_scenarios(portfolio.weights)[worst], strict=True
+        )
+    ]
     return table_of(pd.Index(labels, name="Date" if display.is_history else "Scenario"), columns)
 
 
@@ -221,6 +229,19 @@ def reading_table(study: Study) -> Table:
             "Worst row": (returns.min(), style),
         },
     )
+
+
+def listings_table(reading: Reading) -> Table:
+    found = reading.listings.values()
+    columns: dict[str, tuple[object, Style | None]] = {
+        "Symbol": ([each.symbol for each in found], None),
+        "Name": ([each.name for each in found], None),
+        "Exchange": ([each.exchange for each in found], None),
+        "Quoted in": ([each.currency for each in found], None),
+    }
+    if list(reading.listings) == columns["Symbol"][0]:
+        del columns["Symbol"]
+    return table_of(pd.Index(list(reading.listings), name="Asset"), columns)
 
 
 def returns_table(reading: Reading) -> Table:

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cvar_core.arrays import ByAsset, Floats, Indices, Mask, by_asset
+from cvar_core.data.filling import Marks
 from cvar_core.data.frames import JUDGED_ROWS, as_frame, doubts_about
 from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError, DataWarning
@@ -54,6 +55,7 @@ class Scenarios:
         self.means = self.sample_means
         self.notes: tuple[str, ...] = ()
         self.is_checked = False
+        self.filled = Marks.on(returns) if isinstance(returns, pd.DataFrame) else None
         if expected_returns is not None:
             self.means = by_asset(expected_returns, self.assets, "expected returns", default=None)
 

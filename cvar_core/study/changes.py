@@ -4,6 +4,7 @@ Each change adds to `Study.remarks` for every setting that it could not keep.
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +27,14 @@ from cvar_core.problem.limits import (
 )
 from cvar_core.problem.problem import Problem
 from cvar_core.scenarios.models.scenario_model import ScenarioModel
-from cvar_core.study.description import Analysis, DataChoice, Pin, SampleSource, Source
+from cvar_core.study.description import (
+    Analysis,
+    DataChoice,
+    Pin,
+    SampleSource,
+    Source,
+    TickerSource,
+)
 from cvar_core.study.holdings import is_cash
 from cvar_core.study.study import Study
 from cvar_core.text import list_names
@@ -37,6 +45,15 @@ MOST_PINS = 5
 def with_data(study: Study, data: DataChoice) -> Study:
     """Another choice of assets or dates from the same source."""
     return _fitted(study.with_analysis(data=data))
+
+
+def is_worth_extending(study: Study) -> bool:
+    """Whether extending the short histories works, and wins back rows."""
+    data = replace(study.analysis.data, short_histories="extend")
+    try:
+        return len(study.with_analysis(data=data).reading.returns) > len(study.reading.returns)
+    except CVaRError:
+        return False
 
 
 def with_source(
@@ -60,6 +77,7 @@ def with_source(
     remarks = list(study.remarks)
     same_period = changed.reading.frequency == study.reading.frequency
     before = study.analysis.data
+    data = _still_extended(changed, before)
     if before.periods_per_year and same_period and source.title == before.source.title:
         data = replace(data, periods_per_year=before.periods_per_year)
     elif before.periods_per_year:
@@ -87,6 +105,18 @@ def with_source(
     if old.min_return is not None and changed.problem.min_return is None:
         remarks.append("The minimum return was cleared, as it was set for the previous data.")
     return with_data(changed.remarking(*remarks), data)
+
+
+def _still_extended(study: Study, before: DataChoice) -> DataChoice:
+    """Tickers fetched again keep their extension, if it still works."""
+    data = replace(
+        study.analysis.data, short_histories=before.short_histories, proxies=before.proxies
+    )
+    is_again = isinstance(data.source, TickerSource) and isinstance(before.source, TickerSource)
+    with suppress(CVaRError):
+        if is_again and study.with_analysis(data=data).reading.filled.any(axis=None):
+            return data
+    return study.analysis.data
 
 
 def starting_from(source: Source, history: History) -> Study:

@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Literal
+from typing import Any, Literal
 
 from cvar_core.checks import checked_count, checked_number
+from cvar_core.data.filling import ShortHistories
 from cvar_core.data.samples import SAMPLES
 from cvar_core.errors import ProblemError
 from cvar_core.files.cells.sources import File
@@ -17,6 +18,10 @@ from cvar_core.solvers.methods import Method
 from cvar_core.text import list_names
 from cvar_core.tickers.fetching import Interval
 from cvar_core.validation.backtest import CALENDARS
+
+
+def _no_names() -> Mapping[str, Any]:
+    return FrozenMap({})
 
 
 @dataclass(frozen=True)
@@ -78,6 +83,7 @@ class DataChoice:
         added: Tickers that were fetched and joined to the source.
         cash_rate: If given, there is an asset named Cash that earns this a year, or per row if
             the rows have no dates.
+        short_histories, proxies: As in `read_returns`.
     """
 
     source: Source = field(default_factory=SampleSource)
@@ -87,6 +93,8 @@ class DataChoice:
     periods_per_year: float | None = None
     added: tuple[str, ...] = ()
     cash_rate: float | None = None
+    short_histories: ShortHistories = "cut"
+    proxies: Mapping[str, str] = field(default_factory=_no_names)
 
     def __post_init__(self) -> None:
         if self.periods_per_year is not None:
@@ -120,10 +128,6 @@ class BacktestChoice:
 
 
 Target = Literal["optimal", "same_return", "same_cvar"]
-
-
-def _no_names() -> Mapping[str, float]:
-    return FrozenMap({})
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from typing import Any, TypeVar, cast
 import numpy as np
 import pandas as pd
 
-from cvar_core.arrays import ByAsset, by_asset
+from cvar_core.arrays import ByAsset, Mask, by_asset
+from cvar_core.data.filling import filling_of
 from cvar_core.data.history import History
 from cvar_core.data.reading import Reading
 from cvar_core.data.samples import SAMPLES
@@ -97,7 +98,14 @@ class Study:
     @property
     def _data_key(self) -> Hashable:
         data = self.analysis.data
-        return self.history.digest, data.assets, data.start, data.end
+        return (
+            self.history.digest,
+            data.assets,
+            data.start,
+            data.end,
+            data.short_histories,
+            data.proxies,
+        )
 
     def remembered(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """A result that depends on these scenarios and on `key`."""
@@ -108,8 +116,9 @@ class Study:
     @cached_property
     def reading(self) -> Reading:
         data = self.analysis.data
+        filling = filling_of(data.short_histories, data.proxies)
         return remembered(
-            self._data_key, lambda: self.history.reading(data.assets, data.start, data.end)
+            self._data_key, lambda: self.history.reading(data.assets, data.start, data.end, filling)
         )
 
     @property
@@ -149,7 +158,7 @@ class Study:
         def build() -> Scenarios:
             returns, cash = self.reading.returns, self._cash_return
             if cash is not None:
-                returns = pd.concat([returns, pd.Series(cash, returns.index, name=CASH)], axis=1)
+                returns = returns.copy().assign(**{CASH: cash})
             # The reading has its own warnings, which the pages show.
             return Scenarios(returns, self.reading.probabilities).doubting()
 
@@ -269,6 +278,14 @@ class Study:
 
     def evaluation(self, weights: ByAsset) -> Evaluation:
         return Evaluation(self.inputs, by_asset(weights, self.scenarios.assets, "weights"))
+
+    def filled_scenarios(self, weights: pd.Series) -> Mask:
+        """The scenarios in which a return of something held was filled, and did not happen."""
+        marks, scenarios = self.observed.filled, self.scenarios
+        if marks is None or not self.display.is_history:
+            return np.zeros(len(scenarios), dtype=bool)
+        mask = marks.mask(scenarios.labels, scenarios.assets).to_numpy()
+        return np.asarray(mask[:, weights.abs().to_numpy() > 1e-9].any(axis=1))
 
     def evaluated(self, weights: ByAsset) -> Portfolio:
         return portfolio_of(self.evaluation(weights), self.problem.limits)

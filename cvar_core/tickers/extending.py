@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from cvar_core.data.aligning import LONGEST_HOLIDAY, compounded_onto, own_returns
 from cvar_core.data.frequency import detect_frequency
 from cvar_core.data.history import History
 from cvar_core.errors import DataError
@@ -34,22 +35,35 @@ def with_tickers(
     dates = pd.DatetimeIndex(history.values.index)
     period = _PERIODS.get(frequency.name)
     end = dates.to_period(period)[-1].end_time if period else dates[-1]
-    fetched = fetch_history(
-        tickers, dates[0] - (dates[1] - dates[0]) * 2, end, "daily", currency, progress
-    )
+    start = dates[0] - (dates[1] - dates[0]) * 2 - pd.Timedelta(days=5)
+    fetched = fetch_history(tickers, start, end, "daily", currency, progress)
     prices = fetched.values.drop(columns=history.values.columns, errors="ignore")
-    wanted: pd.Index = dates
     if period:
         prices = prices.groupby(pd.DatetimeIndex(prices.index).to_period(period)).last()
-        wanted = dates.to_period(period)
-    if not history.are_prices:
-        prices = prices.apply(lambda column: column.dropna().pct_change())
-    added = prices.reindex(wanted).set_axis(dates)
+        added = (prices if history.are_prices else own_returns(prices)).reindex(
+            dates.to_period(period)
+        )
+    elif history.are_prices:
+        added = prices.reindex(dates)
+    else:
+        added = _daily_returns(prices, dates, frequency.periods_per_year > 300)
     note = (
-        f"Added {list_names(list(added.columns))} from Yahoo's adjusted closes"
+        f"Added the total returns of {list_names(list(added.columns))} from Yahoo"
         f"{f', taken at the end of each {frequency.period}' if period else ''}. "
         "Check that they are in the currency of the other assets."
     )
-    notes = history.notes + Notes.of(note) + Notes.warning(*fetched.notes.warnings)
-    values = pd.concat([history.values, added], axis=1)
-    return replace(history, values=values, notes=notes)
+    return replace(
+        history,
+        values=pd.concat([history.values, added.set_axis(dates)], axis=1),
+        notes=(history.notes + Notes.of(note) + fetched.notes).distinct(),
+        listings={**history.listings, **{name: fetched.listings[name] for name in added.columns}},
+    )
+
+
+def _daily_returns(prices: pd.DataFrame, dates: pd.DatetimeIndex, every_day: bool) -> pd.DataFrame:
+    """Each return spans the time since the table's row before. On its holidays a ticker rests."""
+    eves = dates - (pd.Timedelta(days=1) if every_day else pd.offsets.BDay(1))
+    follows_gap = ~(dates.to_series().diff() <= LONGEST_HOLIDAY).to_numpy()
+    added = compounded_onto(own_returns(prices), dates.union(eves[follows_gap]))
+    is_listed = added.ffill().notna() & added.bfill().notna()
+    return added.mask(is_listed & added.isna(), 0.0).reindex(dates)

@@ -1,20 +1,27 @@
 """Returns for a list of tickers, in one currency and on one calendar."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Literal
 
 import pandas as pd
 
 from cvar_core.data import capacity
+from cvar_core.data.filling import ShortHistories, filling_of
 from cvar_core.data.history import History, as_day
+from cvar_core.data.listing import Listing
 from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError
 from cvar_core.notes import NO_NOTES, Noted, Notes
 from cvar_core.progress import Progress, no_progress
-from cvar_core.text import counted, list_names, quoted
-from cvar_core.tickers.yahoo import Failure, Quotes, Request, download_all
+from cvar_core.text import list_names, quoted
+from cvar_core.tickers.connection import UNKNOWN, Failure
+from cvar_core.tickers.currencies import at_closes, rates_to, whole_unit
+from cvar_core.tickers.downloads import Quotes, Request, download_all
+from cvar_core.tickers.searching import SYMBOL, Found, suggestions_for
+from cvar_core.tickers.total_returns import TotalReturn, total_return
 
 Interval = Literal["daily", "weekly", "monthly"]
 INTERVALS: dict[Interval, str | None] = {"daily": None, "weekly": "W-SUN", "monthly": "M"}
@@ -24,10 +31,35 @@ READY_LISTS = {
     "Large US stocks": "AAPL MSFT AMZN GOOGL JPM JNJ XOM PG WMT KO",
 }
 DEFAULT_YEARS = 10
-# Symbols go into a URL unescaped.
-_SYMBOL = re.compile(r"\^?[A-Z0-9][A-Z0-9.&=_-]{0,23}")
-_HUNDREDTHS = {"GBp": "GBP", "GBX": "GBP", "ZAc": "ZAR", "ILA": "ILS"}
-_OLDEST_RATE = pd.Timedelta(days=5)
+_MOST_SEARCHED = 6
+_MISSPELT = Failure("a ticker has only letters, digits and . - = ^ &. Correct it")
+
+
+@dataclass(frozen=True, eq=False)
+class Fetch:
+    """What arrived, if anything did; and for the rest, why not and what may have been meant."""
+
+    history: History | None
+    failures: Mapping[str, Failure]
+    suggestions: Mapping[str, tuple[Found, ...]]
+
+    @property
+    def complaints(self) -> list[str]:
+        failures = self.failures
+        said = [
+            f"{list_names([name for name in failures if failures[name] == failure], 200)} "
+            f"could not be fetched: {failure.reason}."
+            for failure in dict.fromkeys(failures.values())
+        ]
+        return said + [
+            f"For {name}, did you mean {' or '.join(each.describe() for each in found)}?"
+            for name, found in self.suggestions.items()
+        ]
+
+    def arrived(self) -> History:
+        if self.history is None:
+            raise DataError(" ".join(self.complaints))
+        return replace(self.history, notes=Notes.warning(*self.complaints) + self.history.notes)
 
 
 def fetch_returns(
@@ -38,19 +70,23 @@ def fetch_returns(
     frequency: Interval = "daily",
     currency: str | None = None,
     progress: Progress = no_progress,
+    short_histories: ShortHistories = "cut",
+    proxies: Mapping[str, str] | None = None,
+    seed: int = 0,
 ) -> Reading:
-    """Returns from Yahoo's adjusted closes, in the order given.
+    """Total returns from Yahoo's closes and payouts, in the order given.
 
-    Tickers that fail are named in the notes.
+    Tickers that fail are named in the notes. The reading's `listings` say what each one is.
 
     Args:
-        tickers: A list, or text with commas, spaces or new lines, in any case.
+        tickers: Symbols or ISINs: a list, or text with commas, spaces or new lines, in any case.
         start: The date of the first price; by default ten years before the end.
         end: The date of the last price, included; by default yesterday.
         frequency: "daily", "weekly" or "monthly".
         currency: Convert to this one. Mixed currencies are always converted: by default to USD
             if any ticker is in it, else to the first ticker's.
         progress: Called with the share of the tickers that are done.
+        short_histories, proxies, seed: As in `read_returns`. A proxy is fetched if need be.
 
     Returns:
         Simple decimal returns, dates by tickers, with notes on what was done to them.
@@ -58,7 +94,16 @@ def fetch_returns(
     Raises:
         DataError: An argument is wrong, or no ticker could be fetched.
     """
-    return fetch_history(tickers, start, end, frequency, currency, progress).reading()
+    symbols, filling = parse_tickers(tickers), filling_of(short_histories, proxies, seed)
+    pairs = filling.proxies.items() if filling else ()
+    stand_ins = {str(young).upper(): str(old).upper() for young, old in pairs}
+    history = fetch_history(
+        [*symbols, *stand_ins.values()], start, end, frequency, currency, progress
+    )
+    return history.reading(
+        [name for name in symbols if name in history.values],
+        filling=filling and replace(filling, proxies=stand_ins),
+    )
 
 
 def parse_tickers(tickers: str | Iterable[str]) -> list[str]:
@@ -83,33 +128,38 @@ def fetch_history(
     currency: str | None = None,
     progress: Progress = no_progress,
 ) -> History:
+    return fetch(tickers, start, end, frequency, currency, progress).arrived()
+
+
+def fetch(
+    tickers: str | Iterable[str],
+    start: date | str | None,
+    end: date | str | None,
+    frequency: Interval = "daily",
+    currency: str | None = None,
+    progress: Progress = no_progress,
+) -> Fetch:
     symbols = parse_tickers(tickers)
     if frequency not in INTERVALS:
         raise DataError(f"The frequency must be daily, weekly or monthly, not {frequency!r}.")
     if currency is not None and not re.fullmatch("[A-Za-z]{3}", currency):
         raise DataError(f"{quoted(currency)} is not a currency code. Use one such as USD or EUR.")
     first, last = _dates(start, end)
-    requests = [Request(symbol, first, last) for symbol in symbols if _SYMBOL.fullmatch(symbol)]
+    requests = [Request(symbol, first, last) for symbol in symbols if SYMBOL.fullmatch(symbol)]
     outcomes = download_all(requests, progress) if requests else {}
     quotes = {name: found for name, found in outcomes.items() if isinstance(found, Quotes)}
-    misspelt = Failure("a ticker has only letters, digits and . - = ^ &. Correct it")
     failures = {
         symbol: found
         for symbol in symbols
-        if isinstance(found := outcomes.get(symbol, misspelt), Failure)
+        if isinstance(found := outcomes.get(symbol, _MISSPELT), Failure)
     }
-    closes, unconverted, converting = _in_one_currency(quotes, currency, first, last)
-    failures |= unconverted
-    notes = Notes.of("Closing prices from Yahoo Finance, adjusted for dividends and splits.")
-    notes += converting
-    if not closes:
-        raise DataError(" ".join(_failure_notes(failures)))
-    prices = pd.concat(closes, axis=1, sort=True).rename_axis("Date")
-    period = INTERVALS[frequency]
-    if period:
-        prices, said = _whole_periods(prices, period, last)
-        notes += said
-    return History(prices, True, Notes.warning(*_failure_notes(failures)) + notes, resample=period)
+    unknown = [name for name, failure in failures.items() if failure in (UNKNOWN, _MISSPELT)]
+    meant = {name: like for name in unknown[:_MOST_SEARCHED] if (like := suggestions_for(name))}
+    history, unconverted = _in_one_currency(quotes, currency, last)
+    if history and (period := INTERVALS[frequency]):
+        prices, said = _whole_periods(history.values, period, last)
+        history = replace(history, values=prices, notes=history.notes + said, resample=period)
+    return Fetch(history, failures | unconverted, meant)
 
 
 def _dates(start: date | str | None, end: date | str | None) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -124,48 +174,77 @@ def _dates(start: date | str | None, end: date | str | None) -> tuple[pd.Timesta
     return first, last
 
 
-def _failure_notes(failures: dict[str, Failure]) -> list[str]:
-    return [
-        f"{list_names([name for name in failures if failures[name] == failure], 200)} "
-        f"could not be fetched: {failure.reason}."
-        for failure in dict.fromkeys(failures.values())
-    ]
-
-
 def _in_one_currency(
-    quotes: dict[str, Quotes], base: str | None, first: pd.Timestamp, last: pd.Timestamp
-) -> tuple[dict[str, pd.Series], dict[str, Failure], Notes]:
-    """The closes, and the tickers that have no exchange rate.
-
-    Pence need no scaling to pounds, since only the ratios of prices are used.
-    """
-    own = {name: _HUNDREDTHS.get(q.currency, q.currency.upper()) for name, q in quotes.items()}
-    known = [code for code in own.values() if re.fullmatch("[A-Z]{3}", code)]
+    quotes: dict[str, Quotes], base: str | None, last: pd.Timestamp
+) -> tuple[History | None, dict[str, Failure]]:
+    """With the tickers that have no exchange rate."""
+    units = {name: whole_unit(each.currency) for name, each in quotes.items()}
+    known = [code for code, _ in units.values() if code]
     base = (base or ("USD" if "USD" in known or not known else known[0])).upper()
-    pairs = {code: f"{code}{base}=X" for code in known if code != base}
-    requests = [Request(pair, first - _OLDEST_RATE, last) for pair in pairs.values()]
-    rates = download_all(requests, no_progress) if requests else {}
-    closes, failures, notes = {}, {}, NO_NOTES
+    first = min((each.bars.index[0] for each in quotes.values()), default=last)
+    rates = rates_to(base, known, first, last)
+    totals, growths, listings, failures = {}, {}, {}, {}
     for name, found in quotes.items():
-        rate = rates.get(pairs.get(own[name], ""))
-        if isinstance(rate, Failure):
-            reason = f"the exchange rate from {own[name]} to {base} is missing. {rate.reason}"
-            failures[name] = Failure(reason)
-        elif rate is None:
-            closes[name] = found.closes
-            if own[name] not in known:
-                notes += Notes.warning(
-                    f"Yahoo gives no currency for {name}; it was taken as {base}."
-                )
-        else:
-            daily = rate.closes.reindex(found.closes.index, method="ffill", tolerance=_OLDEST_RATE)
-            closes[name] = found.closes * daily
-    if converted := [f"{name} from {own[name]}" for name in closes if own[name] in pairs]:
+        (code, share), total = units[name], total_return(found.bars, units[name][1] < 1)
+        rate, daily = rates.get(code), pd.Series(1.0, total.growth.index)
+        if isinstance(rate, pd.Series):
+            daily = at_closes(rate, daily.index).dropna()
+        if isinstance(rate, Failure) or daily.empty:
+            may_pass = isinstance(rate, Failure) and rate.may_pass
+            why = rate.reason if may_pass else f"Set the currency to {code}, or leave it out"  # type: ignore[union-attr]
+            reason = f"the exchange rate from {code} to {base} is missing. {why}"
+            failures[name] = Failure(reason, may_pass)
+            continue
+        totals[name], growths[name] = total, (total.growth * daily).dropna()
+        about = found.symbol, found.name, found.exchange, found.currency, found.closing_hour
+        price = total.price * share * float(daily.iloc[-1])
+        listings[name] = Listing(*about, price, base, f"{total.growth.index[-1]:%Y-%m-%d}")
+    if not growths:
+        return None, failures
+    prices = pd.concat(growths, axis=1, sort=True).rename_axis("Date")
+    notes = _notes_on(totals) + _listing_notes(listings, base)
+    return History(prices, True, notes, listings=listings), failures
+
+
+def _notes_on(totals: Mapping[str, TotalReturn]) -> Notes:
+    notes = Notes.of("Total returns from Yahoo Finance's closes and payouts, adjusted for splits.")
+    if fixed := [f"{name} {each.corrected}" for name, each in totals.items() if each.corrected]:
         notes += Notes.of(
-            f"Converted to {base} at Yahoo's exchange rate of each day, or the last within "
-            f"{counted(_OLDEST_RATE.days, 'day')} before it: {list_names(converted)}."
+            f"The closes and payouts do not bear out Yahoo's adjusted close, which was corrected: "
+            f"{list_names(fixed, 12)}."
         )
-    return closes, failures, notes
+    for name, each in totals.items():
+        if each.mended:
+            notes += Notes.of(f"Took out of {name}'s prices {list_names(each.mended, 4)}.")
+        if each.doubts:
+            notes += Notes.warning(
+                f"For {name}, {list_names(each.doubts, 3)}. It may be in the wrong unit: check it "
+                "against the issuer's own list of payouts."
+            )
+    return notes
+
+
+def _listing_notes(listings: Mapping[str, Listing], base: str) -> Notes:
+    codes = {name: whole_unit(each.currency)[0] for name, each in listings.items()}
+    notes = NO_NOTES
+    if found := [
+        f"{name} is {each.symbol} ({each.describe()})"
+        for name, each in listings.items()
+        if name != each.symbol
+    ]:
+        notes += Notes.of(f"By Yahoo's search, {list_names(found, 12)}.")
+    if converted := [
+        f"{name} from {code}" for name, code in codes.items() if code not in ("", base)
+    ]:
+        notes += Notes.of(
+            f"Converted to {base} at Yahoo's exchange rate at the end of each day: "
+            f"{list_names(converted)}."
+        )
+    if unknown := [name for name, code in codes.items() if not code]:
+        notes += Notes.warning(
+            f"Yahoo gives no currency for {list_names(unknown)}; it was taken as {base}."
+        )
+    return notes
 
 
 def _whole_periods(prices: pd.DataFrame, period: str, last: pd.Timestamp) -> Noted[pd.DataFrame]:

@@ -9,7 +9,7 @@ from cvar_core.serving.garbage import collect_garbage_at_times
 from cvar_core.stopping import each_solve_within, watched_by
 from cvar_core.ui import show, state
 from cvar_core.ui.navigation import pages
-from cvar_core.ui.sections import sharing, sidebar, uploads
+from cvar_core.ui.sections import doubts, sharing, sidebar, uploads
 
 # Drawn here, because the browser would fetch a named icon from another host.
 _ICON = (
@@ -44,7 +44,7 @@ with (
     show.messages()
     try:
         if page.url_path != "classroom":
-            show.warnings(state.study(), None if page.url_path == "data" else 3)
+            doubts.draw(state.study(), page.url_path == "data")
         page.run()
     except CVaRError as error:
         show.failure(error)

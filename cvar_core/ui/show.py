@@ -18,13 +18,10 @@ from cvar_core.problem.problem import rules_of
 from cvar_core.progress import Progress
 from cvar_core.reporting.summary import Table
 from cvar_core.serving import turns
-from cvar_core.study.changes import with_warnings_checked
 from cvar_core.study.display import Display
-from cvar_core.study.study import Study
 from cvar_core.text import capitalised, counted
 from cvar_core.ui import state
 from cvar_core.ui.glossary import HELP
-from cvar_core.ui.navigation import page
 
 _QUIET_SECONDS = 0.3
 _LONG_SECONDS = 1.0
@@ -136,21 +133,6 @@ def figures(portfolio: Portfolio, display: Display) -> None:
                 help=HELP[name],
                 width=205 if display.in_money else 172,
             )
-
-
-def warnings(study: Study, most: int | None = None) -> None:
-    """What the reader should check before trusting any figure. The Data page has them all."""
-    with st.container(gap="xsmall"):
-        if not (doubts := study.warnings):
-            return
-        shown = doubts[:most]
-        st.warning("  \n".join(map(literal, shown)), icon=":material/warning:")
-        with st.container(horizontal=True, vertical_alignment="center"):
-            if shown == doubts:
-                st.button("Mark as checked", on_click=state.apply, args=(with_warnings_checked,))
-            if (most and set(doubts) - set(study.analysis.holding_warnings)) or shown != doubts:
-                more = f"See all {len(doubts)} warnings" if shown != doubts else "See the reading"
-                st.page_link(page("data"), label=f"{more} on the Data page")
 
 
 def remarks(portfolio: Portfolio) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 
 from cvar_core.arrays import ByAsset, Floats, Indices, by_asset
 from cvar_core.checks import checked_count
+from cvar_core.data.filling import FEWEST_ROWS
 from cvar_core.data.frames import check_unrepeated
 from cvar_core.data.frequency import detect_frequency
 from cvar_core.data.reading import Reading
@@ -124,7 +125,7 @@ def backtest(
     compounds = not (isinstance(returns, Reading) and returns.in_money)
     if model is None or isinstance(model, str):
         model = ScenarioModel(model or "historical", compound=compounds)
-    starts = rebalancing_rows(history, window, rebalance)
+    starts, marks = rebalancing_rows(history, window, rebalance), history.filled
     if problem.benchmark is not None and not is_weights(problem.benchmark, history):
         dated = pd.Series(benchmark_returns(problem.benchmark, history), history.labels)
         problem = replace(problem, benchmark=dated)
@@ -134,11 +135,12 @@ def backtest(
     fixed = None if weights is None else by_asset(weights, assets, "weights")
     held = None if problem.current is None else by_asset(problem.current, assets, "current weights")
     capital = _capital(problem, fixed) if model.compound else 1.0
-    solver, last = Method(method), None
+    solver, last, window = Method(method), None, int(window)
     chosen, records, periods = [], [], []
     for count, (start, stop) in enumerate(pairwise([*starts.tolist(), len(table)])):
         progress(count / starts.size)
-        past = Scenarios(table.iloc[0 if growing else start - starts[0] : start]).doubting()
+        seen = table.iloc[0 if growing else start - window : start]
+        past = Scenarios(marks.refilled(seen) if marks else seen).doubting()
         scenarios, target = past, fixed
         try:
             scenarios = model.over(1).build(past)
@@ -177,7 +179,7 @@ def backtest(
         rebalances,
         problem.beta,
         model.compound,
-        history.doubts + _notes(rebalances, model, bool(history.is_stated.any())),
+        history.doubts + _notes(rebalances, model, history),
     )
 
 
@@ -201,17 +203,32 @@ def rebalancing_rows(history: Scenarios, window: int, rebalance: str | int) -> I
             f"A window of {window:,} rows leaves none of the {len(dates):,} to test on. "
             f"Shorten it, to {max(len(dates) // 2, 2):,} for example."
         )
+    first = max(window, _rows_until_real(history, window))
     if not isinstance(rebalance, str):
         return np.arange(
-            window, len(dates), checked_count(rebalance, "The rows between rebalancings")
+            first, len(dates), checked_count(rebalance, "The rows between rebalancings")
         )
     if rebalance not in CALENDARS:
         raise ProblemError(
             f"There is no calendar {rebalance!r}. Use {list_names(list(CALENDARS))}, or a "
             "number of rows."
         )
-    periods = dates[window:].tz_localize(None).to_period(CALENDARS[rebalance])
-    return window + np.flatnonzero(~periods.duplicated())
+    periods = dates[first:].tz_localize(None).to_period(CALENDARS[rebalance])
+    return first + np.flatnonzero(~periods.duplicated())
+
+
+def _rows_until_real(history: Scenarios, window: int) -> int:
+    """A filled return knows the future. So tests begin once each asset has a real past."""
+    if history.filled is None:
+        return 0
+    counts = history.filled.mask(history.labels, history.assets).sum()
+    first = int(counts.max()) + max(FEWEST_ROWS, window // 20)
+    if counts.any() and first >= len(history):
+        raise DataError(
+            f"{counts.idxmax()} has too few real returns to test on, and filled ones would know "
+            "the future. Drop it for the backtest."
+        )
+    return first if counts.any() else 0
 
 
 def _capital(problem: Problem, fixed: Floats | None) -> float:
@@ -256,7 +273,7 @@ def _forecasts(scenarios: Scenarios, weights: Floats, beta: float) -> Floats:
     return np.array([(tail.var, tail.cvar) for tail in tails])
 
 
-def _notes(rebalances: pd.DataFrame, model: ScenarioModel, has_own_means: bool) -> tuple[str, ...]:
+def _notes(rebalances: pd.DataFrame, model: ScenarioModel, history: Scenarios) -> tuple[str, ...]:
     notes = []
     if unsolved := [row_label(day) for day in rebalances.index[~rebalances["is_solved"]]]:
         notes.append(
@@ -264,9 +281,14 @@ def _notes(rebalances: pd.DataFrame, model: ScenarioModel, has_own_means: bool) 
             f"limits: {list_names(unsolved, 3)}. Nothing was traded then. If nothing was held "
             "yet, equal weights stood in, or cash under a budget of 0."
         )
-    if model.views or model.shocks or model.moments or has_own_means:
+    if model.views or model.shocks or model.moments or history.is_stated.any():
         notes.append(
             "Your views, shocks and stated moments apply in every window, with today's hindsight."
+        )
+    if history.filled:
+        notes.append(
+            f"{list_names(list(history.filled.first_real))} had filled returns. Each window was "
+            "filled afresh from its own rows, and only real returns were tested on."
         )
     if model.horizon > 1:
         notes.append(

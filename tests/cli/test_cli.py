@@ -144,7 +144,26 @@ def test_reproduce(capsys):
     )
 
 
-def test_check_yahoo_tells_a_working_service_from_a_broken_one(yahoo, capsys):
-    yahoo.list("SPY", wander(pd.bdate_range("2024-01-02", "2024-06-28")[5:], 0))
-    assert main(["check-yahoo"]) != 0
-    assert "VOD.L could not be fetched" in capsys.readouterr().out
+@pytest.mark.parametrize("changed", [None, "rate", "dividend"])
+def test_check_yahoo_tells_when_the_service_has_changed(yahoo, capsys, changed):
+    days = pd.bdate_range("2016-06-01", "2024-07-31")
+    pound = pd.Series(1.48, days).mask(days >= "2016-06-24", 1.37)
+    yahoo.list_rate("GBPUSD=X", pound.shift(changed == "rate").bfill())
+    yahoo.list("SPY", wander(days, 0))
+    closes = pd.Series(78.48, days).mask(days >= "2023-06-08", 74.15)
+    paid = {"2023-06-08": 0.0386 if changed == "dividend" else 3.86}
+    yahoo.list("VOD.L", closes, "GBp", "Europe/London", dividends=paid)
+    assert main(["check-yahoo"]) == (3 if changed else 0)
+    assert capsys.readouterr().out.count("CHANGED") == bool(changed)
+
+
+def test_search_and_extension_from_the_command_line(yahoo, capsys):
+    days = pd.bdate_range("2023-01-02", "2023-12-29")
+    yahoo.list("OLD", wander(days, 0), name="Oak Fund")
+    yahoo.list("NEW", wander(days[150:], 1))
+    assert main(["search", "oak"]) == 0
+    flags = "--tickers OLD NEW --start 2023-01-02 --end 2023-12-29 --proxy NEW=OLD"
+    assert main(["optimize", *flags.split()]) == 0
+    said = " ".join(capsys.readouterr().out.split())
+    assert "OLD (Oak Fund, Exchange)" in said
+    assert "Filled 150 returns of NEW" in said

@@ -5,10 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import yfinance
-from curl_cffi.requests.exceptions import DNSError, Timeout
+from curl_cffi.requests.exceptions import ConnectionError, DNSError, Timeout
 
 import cvar_core as cv
-from cvar_core.tickers import yahoo as yahoo_module
+from cvar_core.tickers import downloads
 from tests.fake_yahoo import wander
 
 DAYS = pd.bdate_range("2023-01-02", "2023-12-29")
@@ -66,9 +66,9 @@ def test_mixed_calendars_lose_no_move(yahoo):
 def test_currencies_are_converted(yahoo):
     pence = yahoo.list("VOD.L", wander(DAYS, 0), "GBp", "Europe/London")
     yahoo.list("SPY", wander(DAYS, 1))
-    rate = yahoo.list("GBPUSD=X", wander(DAYS.delete(50), 2, 1.2), zone="Europe/London")
+    rate = yahoo.list_rate("GBPUSD=X", wander(DAYS, 2, 1.2))
     reading = cv.fetch_returns("VOD.L SPY", **YEAR)
-    dollars = pence / 100 * rate.reindex(DAYS).ffill()
+    dollars = pence / 100 * rate
     np.testing.assert_allclose(reading.returns["VOD.L"], dollars.pct_change()[1:])
     assert "VOD.L from GBP" in said(reading)
     alone = cv.fetch_returns("VOD.L", **YEAR).returns["VOD.L"]
@@ -102,12 +102,14 @@ def test_good_tickers_are_kept_and_bad_ones_named(yahoo):
         (Timeout("timed out"), "did not answer in time"),
         ((429, "Too Many Requests"), "rate limit"),
         ((500, "<html>Oops</html>"), "server answered with an error"),
+        ((500, '{"chart":{"error":{"description":"Internal"}}}'), "server answered with an error"),
+        ((401, '{"finance":{"error":{"code":"Unauthorized"}}}'), "says nothing of the ticker"),
         ((200, "<html>Will be right back</html>"), "maintenance"),
     ],
 )
 def test_each_failure_has_its_message_and_is_not_remembered(yahoo, monkeypatch, trouble, words):
-    monkeypatch.setattr(yahoo_module, "FAILURE_SECONDS", 0)
-    monkeypatch.setattr(yahoo_module, "CACHE_SECONDS", 0)
+    monkeypatch.setattr(downloads, "RATE_LIMIT_SECONDS", 0)
+    monkeypatch.setattr(downloads, "CACHE_SECONDS", 0)
     yahoo.list("SPY", wander(DAYS, 0))
     for _ in ("before the time zone is known", "and after"):
         yahoo.trouble["*"] = trouble
@@ -127,8 +129,96 @@ def test_a_rate_limit_stops_the_rest(yahoo):
     assert not yahoo.price_requests
 
 
+def listed(yahoo, count):
+    return [f"T{n}" for n in range(count) if yahoo.list(f"T{n}", wander(DAYS[:20], n)) is not None]
+
+
+@pytest.mark.parametrize("unlucky", ["T0", "T5"])
+def test_one_reset_connection_loses_nothing(yahoo, unlucky):
+    names, resets = listed(yahoo, 10), iter([ConnectionError("Connection reset by peer")])
+    yahoo.trouble[unlucky] = lambda: next(resets, None)
+    reading = cv.fetch_returns(names, **YEAR)
+    assert list(reading.returns) == names
+    assert not reading.warnings
+
+
+def test_what_arrived_is_kept_and_only_the_rest_is_asked_for_again(yahoo):
+    names = listed(yahoo, 8)
+    yahoo.trouble["T0"] = ConnectionError("Connection reset by peer")
+    assert list(cv.fetch_returns(names, **YEAR).returns) == names[1:]
+    yahoo.trouble.clear()
+    assert list(cv.fetch_returns(names, **YEAR).returns) == names
+    assert set(yahoo.price_requests.values()) == {1}
+
+
+def test_a_blocked_cookie_host_is_asked_once_and_briefly(yahoo, monkeypatch):
+    monkeypatch.setattr(yfinance.data.YfData(), "_crumb", None)
+    monkeypatch.setattr(yfinance.data.YfData(), "_cookie", None)
+    yahoo.cookie_trouble = Timeout("timed out")
+    names = listed(yahoo, 8)
+    assert list(cv.fetch_returns(names, **YEAR).returns) == names
+    assert yahoo.cookie_timeouts == [2.5]
+    assert "request" not in vars(yfinance.data.YfData()._session)
+
+
+@pytest.mark.parametrize("pairs", [("SEKUSD=X", "EURUSD=X"), ("USDSEK=X", "EURUSD=X")])
+def test_a_missing_cross_goes_through_the_dollar(yahoo, pairs):
+    closes = yahoo.list("VOLV-B.ST", wander(DAYS, 0), "SEK", "Europe/Stockholm")
+    crown, euro = (yahoo.list_rate(pair, wander(DAYS, n, 1.1)) for n, pair in enumerate(pairs, 1))
+    in_euros = closes * (crown if pairs[0] == "SEKUSD=X" else 1 / crown) / euro
+    reading = cv.fetch_returns("VOLV-B.ST", currency="EUR", **YEAR)
+    np.testing.assert_allclose(reading.returns.iloc[:, 0], in_euros.pct_change()[1:], atol=1e-12)
+    assert reading.listings["VOLV-B.ST"].price == pytest.approx(in_euros.iloc[-1])
+
+
+def test_a_rate_whose_close_is_its_close_is_not_moved(yahoo):
+    closes = yahoo.list("SAP.DE", wander(DAYS, 0), "EUR", "Europe/Berlin")
+    rate = yahoo.list("EURUSD=X", wander(DAYS, 1, 1.1), zone="Europe/London")
+    yahoo.listed["EURUSD=X"].bars["open"] = rate.shift().bfill()
+    found = cv.fetch_returns("SAP.DE", currency="USD", **YEAR).returns["SAP.DE"]
+    np.testing.assert_allclose(found[:-1], (closes * rate).pct_change()[1:-1])
+
+
+def test_fils_are_a_thousandth_of_a_dinar(yahoo):
+    fils = yahoo.list("NBK.KW", wander(DAYS, 0, 900), "KWF", "Asia/Kuwait")
+    rate = yahoo.list_rate("KWDUSD=X", wander(DAYS, 1, 3.2))
+    price = cv.fetch_returns("NBK.KW", currency="USD", **YEAR).listings["NBK.KW"].price
+    assert price == pytest.approx(fils.iloc[-1] / 1000 * rate.iloc[-1])
+
+
+def test_distant_closes_are_pointed_out_for_daily_returns_only(yahoo):
+    yahoo.list("SPY", wander(DAYS, 0))
+    yahoo.list("BTC-USD", wander(DAYS, 1), zone="UTC", kind="CRYPTOCURRENCY")
+    yahoo.list("9984.T", wander(DAYS, 2), zone="Asia/Tokyo")
+    assert "9984.T ends up to 14 hours before" in cv.fetch_returns("SPY 9984.T", **YEAR).warnings[0]
+    assert not cv.fetch_returns("SPY 9984.T", frequency="weekly", **YEAR).warnings
+    assert not cv.fetch_returns("SPY BTC-USD", **YEAR).warnings
+
+
+def test_an_isin_keeps_its_name_and_says_what_it_matched(yahoo):
+    closes = yahoo.list("ALD.L", wander(DAYS, 0), "GBp", name="Alder plc", isin="GB00B1XZS820")
+    reading = cv.fetch_returns("gb00b1xzs820 US0378331005", **YEAR)
+    np.testing.assert_allclose(reading.returns["GB00B1XZS820"], closes.pct_change()[1:])
+    assert "GB00B1XZS820 is ALD.L (Alder plc, Exchange, GBp)" in said(reading)
+    assert "US0378331005 could not be fetched: Yahoo does not know that ISIN" in said(reading)
+    assert [each.symbol for each in cv.search_tickers("alder")] == ["ALD.L"]
+    yahoo.trouble["search"] = (500, "{}")
+    with pytest.raises(cv.DataError, match="search failed: Yahoo's server"):
+        cv.search_tickers("alder")
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [("7203", "7203.T"), ("TYO:7203", "7203.T"), ("BRK.B", "BRK-B"), ("HKG:700", "0700.HK")],
+)
+def test_a_local_code_gets_a_suggestion_and_is_not_taken_unasked(yahoo, typed, meant):
+    yahoo.list(meant, wander(DAYS, 0), name="Birch")
+    with pytest.raises(cv.DataError, match=f"For {typed}, did you mean {meant} .Birch"):
+        cv.fetch_returns(typed, **YEAR)
+
+
 def test_a_hung_connection_is_given_up_on(yahoo, monkeypatch):
-    monkeypatch.setattr(yahoo_module, "PATIENCE_SECONDS", 0.2)
+    monkeypatch.setattr(downloads, "PATIENCE_SECONDS", 0.2)
     release, before = threading.Event(), set(threading.enumerate())
     yahoo.trouble["*"] = lambda: release.wait(30) and Timeout("timed out")
     with pytest.raises(cv.DataError, match="did not answer in time"):
@@ -145,8 +235,8 @@ def test_a_class_of_thirty_makes_one_request_per_ticker_until_the_cache_expires(
         readings = list(pool.map(lambda _: cv.fetch_returns("SPY TLT", **YEAR), range(30)))
     assert all(reading.returns.equals(readings[0].returns) for reading in readings)
     assert yahoo.price_requests == {"SPY": 1, "TLT": 1}
-    later = yahoo_module.monotonic() + yahoo_module.CACHE_SECONDS + 1
-    monkeypatch.setattr(yahoo_module, "monotonic", lambda: later)
+    later = downloads.monotonic() + downloads.CACHE_SECONDS + 1
+    monkeypatch.setattr(downloads, "monotonic", lambda: later)
     cv.fetch_returns("SPY", **YEAR)
     assert yahoo.price_requests["SPY"] == 2
 

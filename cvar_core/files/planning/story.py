@@ -20,7 +20,7 @@ from cvar_core.files.vocabulary import meaning_of, plain
 _STATISTIC = (
     r"moving av|rolling|\b(s|e|w)?ma ?\d|\d ?(d |day )?(s|e)?ma\b|\bcum\b|cumul|drawdown|deviation"
     r"|\bst ?d(ev)?\b|variance|z ?score|\brsi\b|macd|bollinger|square|residual|abnormal|excess"
-    r"|volume|shares|quantity|\bratio\b|sharpe|\bcpi\b|\bcape\d*\b|\bp e\b|signal|\brank\b"
+    r"|volume|\bratio\b|sharpe|\bcpi\b|\bcape\d*\b|\bp e\b|signal|\brank\b"
     r"|\bsenal\b|forecast|predict|percentile|\^ ?2|\bc?var \d|market ?cap"
 )
 _RATE = YIELD + r"|risk ?free|^r ?f$|\bt ?bills?\b|\^(irx|tnx|fvx|tyx)|\bdgs\d|\b(us)?tb\d+m"
@@ -77,6 +77,13 @@ class Series:
         return self.profile.negative > 0.1
 
     @property
+    def is_statistic(self) -> bool:
+        """Shares are an asset too. A number of them mostly stays as it is."""
+        is_count = self.says("shares|quantity") and not self.profile.relative_step
+        is_named = self.says(_STATISTIC) or meaning_of(self.heading) == "extra"
+        return not self.is_ticker and (is_named or is_count)
+
+    @property
     def is_rate(self) -> bool:
         return self.says(_RATE) and not self.says("exchange|floating|etf|fund|index")
 
@@ -90,7 +97,7 @@ def verdicts_on(columns: list[Series]) -> dict[Series, Verdict]:
     found = {
         each: Verdict("headed as a statistic, and not as an asset", True)
         for each in columns
-        if not each.is_ticker and (each.says(_STATISTIC) or meaning_of(each.heading) == "extra")
+        if each.is_statistic
     }
     if len(found) == len(columns):
         found = {}

@@ -1,16 +1,19 @@
 """Choosing which of a source's assets and dates to use."""
 
 from datetime import date
+from functools import partial
 
 import pandas as pd
 import streamlit as st
 
+from cvar_core.frozen import FrozenMap
+from cvar_core.study.changes import is_worth_extending
 from cvar_core.study.study import Study
 from cvar_core.text import list_names
 from cvar_core.ui import show, state
 from cvar_core.ui.inputs import scaled_input
 
-_MOST_CHIPS = 40
+_MOST_CHIPS, _MOST_PROXIES = 40, 6
 
 
 def _keep(study: Study, wanted: set[str]) -> None:
@@ -19,15 +22,50 @@ def _keep(study: Study, wanted: set[str]) -> None:
     state.set_data(assets=None if len(kept) == len(everything) else kept)
 
 
-def drop_button(study: Study) -> None:
-    if short := study.reading.short_assets:
+def short_history_buttons(study: Study) -> None:
+    if not (short := study.reading.short_assets):
+        return
+    names = list_names(short, 3)
+    if is_worth_extending(study):
         st.button(
-            show.literal(f"Drop {list_names(short, 3)}"),
-            on_click=state.callback(
-                "drop_short", lambda: _keep(study, set(study.reading.returns.columns) - set(short))
-            ),
+            show.literal(f"Extend {names}"),
+            on_click=state.set_data,
+            kwargs={"short_histories": "extend"},
             type="primary",
+            help="Keep the older assets' dates, and estimate the missing returns from them.",
         )
+    others = set(study.reading.returns.columns) - set(short)
+    st.button(
+        show.literal(f"Drop {names}"),
+        on_click=state.callback("drop_short", lambda: _keep(study, others)),
+    )
+
+
+def _extensions(study: Study) -> None:
+    data, counts = study.analysis.data, study.reading.filled.sum()
+    if data.short_histories == "cut" and not data.proxies:
+        return
+    starts = study.history.values.notna().to_numpy().argmax(axis=0)
+    start_of = dict(zip(study.history.values.columns, starts, strict=True))
+
+    def choose(young: str, old: str) -> None:
+        proxies = {name: each for name, each in {**data.proxies, young: old}.items() if each}
+        state.set_data(proxies=FrozenMap(proxies))
+
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        for young in counts[counts > 0].nlargest(_MOST_PROXIES).index:
+            state.bound(
+                st.selectbox,
+                show.literal(f"Extend {young} by"),
+                f"proxy_{young}",
+                data.proxies.get(young, ""),
+                partial(choose, young),
+                options=["", *(name for name in start_of if start_of[name] < start_of[young])],
+                format_func=lambda name: name or "all the older assets",
+                width=220,
+            )
+        cut = {"short_histories": "cut", "proxies": FrozenMap({})}
+        st.button("Cut the history instead", on_click=state.set_data, kwargs=cut)
 
 
 def draw(study: Study) -> None:
@@ -50,6 +88,7 @@ def draw(study: Study) -> None:
             lambda new: _keep(study, set(everything) - set(new)),
             options=everything,
         )
+    _extensions(study)
     index, data = study.history.values.index, study.analysis.data
     if not isinstance(index, pd.DatetimeIndex):
         return

@@ -1,6 +1,5 @@
 """Choosing where the returns come from. A source that fails leaves the data in use alone."""
 
-from datetime import date, timedelta
 from functools import partial
 from typing import Any
 
@@ -8,28 +7,18 @@ import streamlit as st
 
 from cvar_core.data import capacity
 from cvar_core.data.samples import SAMPLES
-from cvar_core.errors import CVaRError
 from cvar_core.files.cells.sources import File
 from cvar_core.files.options import KINDS, ReadOptions
 from cvar_core.serving import folder
 from cvar_core.study.description import FileSource, SampleSource, TickerSource
 from cvar_core.study.study import Study, sample_history
 from cvar_core.text import list_names
-from cvar_core.tickers.fetching import (
-    DEFAULT_YEARS,
-    INTERVALS,
-    READY_LISTS,
-    fetch_history,
-    parse_tickers,
-)
 from cvar_core.ui import show, state
-from cvar_core.ui.sections import reading_plan, uploads
-
-_CURRENCIES = ("USD", "EUR", "GBP", "CHF", "JPY", "CAD", "AUD", "INR")
+from cvar_core.ui.sections import reading_plan, tickers, uploads
 
 
 def draw() -> None:
-    forms = {"Sample": _sample, "Upload": _upload, "Paste": _paste, "Tickers": _tickers}
+    forms = {"Sample": _sample, "Upload": _upload, "Paste": _paste, "Tickers": tickers.form}
     if folder.offered_files():
         forms["Server folder"] = _folder
     usual = {FileSource: "Upload", TickerSource: "Tickers"}.get(
@@ -133,56 +122,3 @@ def _is_in_use(upload: uploads.Upload, study: Study) -> bool:
     data = study.analysis.data
     is_same = study.history.digest == upload.digest or bool(data.added)
     return is_same and data.source == upload.source
-
-
-def _tickers() -> None:
-    kept = st.session_state.setdefault("kept", {})
-    with st.container(horizontal=True, vertical_alignment="center"):
-        st.caption("Ready lists:", width="content")
-        for name, tickers in READY_LISTS.items():
-            st.button(name, on_click=kept.update, args=({"tickers": tickers},))
-    typed = state.local(
-        st.text_area,
-        "Yahoo tickers, with commas, spaces or new lines",
-        "tickers",
-        READY_LISTS["Multi-asset"],
-        height=68,
-    )
-    today = date.today()
-    days = {"min_value": date(1950, 1, 1), "max_value": today, "format": "YYYY-MM-DD"}
-    with st.container(horizontal=True, vertical_alignment="bottom"):
-        start = state.local(
-            st.date_input, "From", "fetch_start", today - timedelta(365.25 * DEFAULT_YEARS), **days
-        )
-        end = state.local(st.date_input, "To", "fetch_end", today, **days)
-        interval = state.local(
-            st.selectbox, "Frequency", "interval", "daily", options=list(INTERVALS)
-        )
-        base = state.local(
-            st.selectbox,
-            "Currency",
-            "base",
-            "",
-            options=["", *_CURRENCIES],
-            format_func=lambda code: code or "automatic",
-            help="Tickers in other currencies are converted at Yahoo's exchange rates.",
-        )
-        wanted = st.button("Fetch", type="primary")
-    if wanted and fetch(typed, start, end, interval, base or None):
-        st.rerun()
-
-
-def fetch(typed: str, start: date, end: date, interval: Any, base: str | None) -> bool:
-    """Fetch tickers and use them. Says why, and returns False, if that fails."""
-    try:
-        source = TickerSource(tuple(parse_tickers(typed)), start, end, interval, base)
-        with (
-            show.progress("Fetching from Yahoo", takes_turns=False) as report,
-            st.spinner("Asking Yahoo"),
-        ):
-            history = fetch_history(source.tickers, start, end, interval, base, report)
-        state.use_source(source, history)
-    except CVaRError as error:
-        st.error(show.literal(f"{error} The data in use have not changed."))
-        return False
-    return True

@@ -1,6 +1,7 @@
 """Giving the portfolio one holds: a file, or typed weights."""
 
-from datetime import date, timedelta
+from dataclasses import replace
+from datetime import date
 
 import pandas as pd
 import streamlit as st
@@ -15,10 +16,9 @@ from cvar_core.study.holdings import is_cash, tickers_for
 from cvar_core.study.study import Study
 from cvar_core.text import list_names
 from cvar_core.tickers.extending import can_extend, with_tickers
-from cvar_core.tickers.fetching import DEFAULT_YEARS
 from cvar_core.ui import show, state
 from cvar_core.ui.inputs import editor, scaled_input
-from cvar_core.ui.sections import data_sources, reading_plan, uploads
+from cvar_core.ui.sections import reading_plan, tickers, uploads
 
 
 def _set(weights: dict[str, float]) -> None:
@@ -123,29 +123,24 @@ def missing(study: Study) -> None:
             type="secondary" if can_add else "primary",
         )
     if everything:
-        today, tickers = date.today(), " ".join(tickers_for(study.analysis.holdings))
-        if data_sources.fetch(
-            tickers, today - timedelta(365.25 * DEFAULT_YEARS), today, "daily", None
-        ):
-            st.rerun()
+        names = tickers_for(study.analysis.holdings)
+        tickers.fetch(TickerSource(names, tickers.usual_start(), date.today()))
     if add and _add(study, wanted):
         st.rerun()
 
 
-def _add(study: Study, tickers: tuple[str, ...]) -> bool:
+def _add(study: Study, names: tuple[str, ...]) -> bool:
     source = study.analysis.data.source
     if isinstance(source, TickerSource):
         # Fetched together, they come in one currency.
-        typed = " ".join([*source.tickers, *tickers])
-        return data_sources.fetch(
-            typed, source.start, source.end, source.frequency, source.currency
-        )
+        tickers.fetch(replace(source, tickers=tuple(dict.fromkeys([*source.tickers, *names]))))
+        return False
     try:
         with (
             show.progress("Fetching from Yahoo", takes_turns=False) as report,
             st.spinner("Asking Yahoo"),
         ):
-            history = with_tickers(study.history, tickers, progress=report)
+            history = with_tickers(study.history, names, progress=report)
         state.attempt(lambda old: changes.with_added(old, history))
     except CVaRError as error:
         st.error(show.literal(f"{error} The data in use have not changed."))

@@ -1,0 +1,94 @@
+"""Exchange rates at the close of each day."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.progress import no_progress
+from cvar_core.tickers.connection import Failure
+from cvar_core.tickers.downloads import Quotes, Request, download_all
+
+_SUBUNITS = {
+    "GBp": ("GBP", 0.01),
+    "GBX": ("GBP", 0.01),
+    "ZAc": ("ZAR", 0.01),
+    "ILA": ("ILS", 0.01),
+    "KWF": ("KWD", 0.001),
+    "USX": ("USD", 0.01),
+}
+FURTHEST_RATE = pd.Timedelta(days=5)
+Rate = pd.Series | Failure
+
+
+def whole_unit(quoted_in: str) -> tuple[str, float]:
+    """GBp is 0.01 of GBP. The code is empty if it is not known."""
+    code, share = _SUBUNITS.get(quoted_in, (quoted_in.upper(), 1.0))
+    return code if re.fullmatch("[A-Z]{3}", code) else "", share
+
+
+def is_start_of_day(bars: pd.DataFrame) -> pd.Series:
+    """Whether, around each day, the close is nearer to that day's open than to the next day's."""
+    own, following = ((bars["close"] - bars["open"].shift(by)).abs() for by in (0, -1))
+    return ~((own - following).rolling(21, 1, center=True).median() > 0)
+
+
+def _starts_of_days(quotes: Quotes) -> pd.Series:
+    """What Yahoo calls a rate's close is the rate at the start of that day."""
+    bars = quotes.bars
+    closes = bars["adjusted"].fillna(bars["close"])
+    rates = pd.concat([closes.where(is_start_of_day(bars), bars["open"]), quotes.opened_today])
+    return pd.Series(rates[rates > 0])
+
+
+def at_closes(starts: pd.Series, dates: pd.Index) -> pd.Series:
+    """A day ends at the rate with which the next begins. Failing that, at the last one known."""
+    tomorrows = pd.DatetimeIndex(dates) + pd.Timedelta(days=1)
+    following, last = (
+        starts.reindex(tomorrows, method=method, tolerance=FURTHEST_RATE).to_numpy()
+        for method in ("bfill", "ffill")
+    )
+    return pd.Series(np.where(np.isnan(following), last, following), dates)
+
+
+def rates_to(
+    base: str, codes: Iterable[str], first: pd.Timestamp, last: pd.Timestamp
+) -> dict[str, Rate]:
+    """Each one's worth in `base` at the start of each day. Crosses may go through USD."""
+
+    def fetched(pairs: Iterable[tuple[str, str]]) -> dict[tuple[str, str], Rate]:
+        symbols = {pair: f"{''.join(pair)}=X" for pair in pairs if pair not in rates}
+        span = first - FURTHEST_RATE, last + FURTHEST_RATE
+        found = download_all([Request(each, *span) for each in symbols.values()], no_progress)
+        return {
+            pair: _starts_of_days(each) if isinstance(each := found[symbol], Quotes) else each
+            for pair, symbol in symbols.items()
+        }
+
+    def is_lacking(rate: Rate) -> bool:
+        if isinstance(rate, Failure):
+            return not rate.may_pass
+        return bool(rate.empty or rate.index[0] > first + FURTHEST_RATE)
+
+    def in_dollars(code: str) -> Rate:
+        direct, inverse = rates[code, "USD"], rates.get(("USD", code))
+        return _longer(direct, 1 / inverse) if isinstance(inverse, pd.Series) else direct
+
+    rates: dict[tuple[str, str], Rate] = {}
+    wanted = [code for code in dict.fromkeys(codes) if code != base]
+    rates |= fetched((code, base) for code in wanted)
+    lacking = [code for code in wanted if is_lacking(rates[code, base])]
+    legs = [code for code in (*lacking, base) if code != "USD"] if lacking else []
+    rates |= fetched((code, "USD") for code in legs)
+    rates |= fetched(("USD", code) for code in legs if is_lacking(rates[code, "USD"]))
+    found = {code: rates[code, base] for code in wanted}
+    for code in lacking:
+        above, below = (1.0 if each == "USD" else in_dollars(each) for each in (code, base))
+        if not isinstance(above, Failure) and not isinstance(below, Failure):
+            found[code] = _longer(found[code], pd.Series(above / below).dropna())
+    return found
+
+
+def _longer(rate: Rate, other: pd.Series) -> Rate:
+    return other if isinstance(rate, Failure) or len(other) > len(rate) else rate

@@ -1,0 +1,196 @@
+"""Daily bars from Yahoo: in parallel, cached, and keeping whatever arrives."""
+
+import threading
+from collections import OrderedDict
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from queue import Empty, SimpleQueue
+from time import monotonic
+from typing import NamedTuple
+
+import pandas as pd
+
+from cvar_core.progress import Progress
+from cvar_core.tickers.connection import (
+    NO_PRICES,
+    RATE_LIMIT,
+    REQUEST_SECONDS,
+    TIMEOUT,
+    Failure,
+    asked,
+)
+from cvar_core.tickers.searching import is_isin, symbol_of_isin
+
+CACHE_SECONDS = 3600
+# Long enough for a class to share one refusal.
+RATE_LIMIT_SECONDS = 5
+# So much silence from every thread is an outage.
+PATIENCE_SECONDS = 10.0
+# One ticker goes first, so that an outage or a rate limit costs few requests.
+_HEAD_START_SECONDS = 2.0
+# So many tickers in a row that fail every try are an outage too.
+_MOST_IN_A_ROW = 3
+_CACHE_SIZE = 1000
+_THREADS = 6
+_COLUMNS = {
+    "Open": "open",
+    "Close": "close",
+    "Adj Close": "adjusted",
+    "Dividends": "dividend",
+    "Capital Gains": "gain",
+    "Stock Splits": "split",
+}
+
+
+class Request(NamedTuple):
+    symbol: str
+    start: pd.Timestamp
+    end: pd.Timestamp
+
+
+@dataclass(frozen=True, eq=False)
+class Quotes:
+    """Attributes:
+    bars: By finished day: open, close, adjusted, dividend, gain and split.
+    opened_today: The date and the opening price of a day that has not finished.
+    closing_hour: In UTC.
+    """
+
+    symbol: str
+    bars: pd.DataFrame
+    opened_today: pd.Series
+    currency: str
+    name: str
+    exchange: str
+    closing_hour: float
+
+
+Outcome = Quotes | Failure
+
+
+def _download(request: Request) -> Outcome:
+    symbol = symbol_of_isin(request.symbol) if is_isin(request.symbol) else request.symbol
+    if isinstance(symbol, Failure):
+        return symbol
+    return asked(partial(_quotes, request._replace(symbol=symbol)))
+
+
+def _quotes(request: Request) -> Outcome:
+    import yfinance
+
+    ticker = yfinance.Ticker(request.symbol)
+    bars = ticker.history(
+        start=f"{request.start:%Y-%m-%d}",
+        end=f"{request.end + pd.Timedelta(days=1):%Y-%m-%d}",  # Yahoo's end is exclusive.
+        auto_adjust=False,
+        timeout=REQUEST_SECONDS,
+    )
+    if bars.empty:
+        return NO_PRICES
+    about, zone = ticker.history_metadata, bars.index.tz
+    bars = bars.reindex(columns=list(_COLUMNS), fill_value=0.0).rename(columns=_COLUMNS)
+    # Bars are stamped at the exchange's midnight; in UTC some would fall on the day before.
+    bars = bars.set_axis(bars.index.tz_localize(None).normalize().as_unit("us")).astype(float)
+    bars = bars[~bars.index.duplicated(keep="last") & (bars.index <= request.end)]
+    if about.get("dataGranularity", "1d") != "1d":
+        # In longer bars a payout has no day of its own, and only the adjusted close can tell.
+        bars[["dividend", "gain"]] = 0.0
+    is_finished = bars.index < pd.Timestamp.now(zone).tz_localize(None).normalize()
+    if not (bars["close"][is_finished] > 0).any():
+        return NO_PRICES
+    never_closes = about.get("instrumentType") in ("CRYPTOCURRENCY", "CURRENCY")
+    winter = min(pd.Timestamp(2024, month, 15, tz=zone).utcoffset() for month in (1, 7))  # type: ignore[type-var]
+    return Quotes(
+        request.symbol,
+        bars[is_finished],
+        bars["open"][~is_finished],
+        str(about.get("currency") or ""),
+        str(about.get("longName") or about.get("shortName") or ""),
+        str(about.get("fullExchangeName") or about.get("exchangeName") or ""),
+        24.0 if never_closes else 16 - pd.Timedelta(winter).total_seconds() / 3600,  # type: ignore[arg-type]
+    )
+
+
+class _Cache:
+    """Recent outcomes. Callers who want the same one at once wait for a single download."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._entries: OrderedDict[Request, tuple[float, Outcome]] = OrderedDict()
+        self._turns: dict[Request, threading.Lock] = {}
+
+    def get(self, request: Request) -> Outcome:
+        asked_at = monotonic()
+        with self._lock:
+            turn = self._turns.setdefault(request, threading.Lock())
+        with turn:
+            expires, outcome = self._entries.get(request, (0.0, None))
+            if outcome is not None and asked_at < expires:
+                return outcome
+            outcome = _download(request)
+            # Any other failure is shared only with those who were already waiting.
+            kept = RATE_LIMIT_SECONDS * (outcome is RATE_LIMIT)
+            kept = CACHE_SECONDS if isinstance(outcome, Quotes) else kept
+            with self._lock:
+                self._entries.pop(request, None)
+                self._entries[request] = (monotonic() + kept, outcome)
+                while len(self._entries) > _CACHE_SIZE:
+                    self._turns.pop(self._entries.popitem(last=False)[0], None)
+            return outcome
+
+
+_cache = _Cache()
+
+
+class _Batch:
+    """Requests shared out among threads. Each thread ends by reporting None."""
+
+    def __init__(self, requests: list[Request]) -> None:
+        self._waiting: SimpleQueue[Request] = SimpleQueue()
+        self.finished: SimpleQueue[tuple[str, Outcome] | None] = SimpleQueue()
+        self.under_way, self.stop = threading.Event(), threading.Event()
+        self.outage, self._in_a_row = TIMEOUT, 0
+        for request in requests:
+            self._waiting.put(request)
+
+    def work(self, is_first: bool) -> None:
+        if not is_first:
+            self.under_way.wait(_HEAD_START_SECONDS)
+        with suppress(Empty):
+            while not self.stop.is_set():
+                request = self._waiting.get_nowait()
+                self._note(outcome := _cache.get(request))
+                self.finished.put((request.symbol, outcome))
+        self.finished.put(None)
+
+    def _note(self, outcome: Outcome) -> None:
+        if isinstance(outcome, Failure) and outcome.may_pass:
+            self._in_a_row += 1
+            if outcome is RATE_LIMIT or self._in_a_row >= _MOST_IN_A_ROW:
+                self.outage = outcome
+                self.stop.set()
+        else:
+            self._in_a_row = 0
+        self.under_way.set()
+
+
+def download_all(requests: list[Request], progress: Progress) -> dict[str, Outcome]:
+    """An outcome for every request. After an outage or a rate limit, no more are sent."""
+    import yfinance  # noqa: F401  (Loaded before the clock starts.)
+
+    batch, working = _Batch(requests), min(_THREADS, len(requests))
+    for count in range(working):
+        # Daemon threads, so that a hung connection cannot keep the program from ending.
+        threading.Thread(target=batch.work, args=(count == 0,), daemon=True).start()
+    outcomes: dict[str, Outcome] = {}
+    try:
+        with suppress(Empty):
+            while working:
+                if arrived := batch.finished.get(timeout=PATIENCE_SECONDS):
+                    outcomes[arrived[0]] = arrived[1]
+                    progress(len(outcomes) / len(requests))
+                working -= arrived is None
+    finally:
+        batch.stop.set()
+    return {request.symbol: outcomes.get(request.symbol, batch.outage) for request in requests}

@@ -1,0 +1,118 @@
+"""From a name, an ISIN or a local code to Yahoo's symbol."""
+
+import re
+from dataclasses import dataclass
+from functools import partial
+
+from cvar_core.errors import DataError
+from cvar_core.tickers.connection import REQUEST_SECONDS, Failure, asked, check_status
+
+# Symbols go into a URL unescaped.
+SYMBOL = re.compile(r"\^?[A-Z0-9][A-Z0-9.&=_-]{0,23}")
+_MOST_FOUND = 8
+# Exchanges as brokers, Google and Bloomberg write them, after the suffix that Yahoo gives each.
+_EXCHANGES = {
+    "": "US UN UW NYSE NASDAQ NYSEARCA ARCA AMEX BATS XNYS XNAS",
+    ".L": "LN LON LSE XLON UK",
+    ".DE": "GY GR ETR XETR XETRA IBIS",
+    ".PA": "FP EPA XPAR SBF FR",
+    ".AS": "NA AMS XAMS AEB NL",
+    ".MI": "IM BIT XMIL BVME IT",
+    ".MC": "SM BME XMAD ES",
+    ".SW": "SWX XSWX SIX VX CH",
+    ".ST": "STO XSTO",
+    ".OL": "NO OSL XOSL",
+    ".CO": "DC CPH XCSE DK",
+    ".TO": "CN CT TSX XTSE CA",
+    ".AX": "AU ASX XASX",
+    ".T": "JP JT TYO XTKS",
+    ".HK": "HKG XHKG SEHK",
+    ".NS": "NSE XNSE IN",
+    ".SS": "SHA XSHG SH",
+}
+_SUFFIXES = {word: suffix for suffix, words in _EXCHANGES.items() for word in words.split()}
+
+
+@dataclass(frozen=True)
+class Found:
+    symbol: str
+    name: str = ""
+    exchange: str = ""
+    kind: str = ""
+
+    def describe(self) -> str:
+        about = ", ".join(filter(None, [self.name, self.exchange]))
+        return f"{self.symbol} ({about})" if about else self.symbol
+
+
+def is_isin(text: str) -> bool:
+    """Two letters, nine letters or digits, and Luhn's check digit."""
+    if not re.fullmatch(r"[A-Z]{2}[A-Z0-9]{9}\d", text):
+        return False
+    digits = map(int, reversed("".join(str(int(letter, 36)) for letter in text)))
+    return sum(sum(divmod(d * (1 + place % 2), 10)) for place, d in enumerate(digits)) % 10 == 0
+
+
+def _matches(text: str) -> list[Found]:
+    import yfinance
+
+    nothing_else = {"news_count": 0, "lists_count": 0, "recommended": 0, "include_cb": False}
+    search = yfinance.Search(text[:100], _MOST_FOUND, timeout=REQUEST_SECONDS, **nothing_else)
+    check_status()
+    return [
+        Found(
+            each["symbol"],
+            str(each.get("longname") or each.get("shortname") or ""),
+            str(each.get("exchDisp") or each.get("exchange") or ""),
+            str(each.get("typeDisp") or each.get("quoteType") or ""),
+        )
+        for each in search.quotes
+        if SYMBOL.fullmatch(str(each["symbol"]))
+    ]
+
+
+def search_tickers(text: str) -> list[Found]:
+    """Yahoo's best matches for a name, an ISIN or a code: each `symbol`, `name` and `exchange`.
+
+    Raises:
+        DataError: Yahoo could not be asked.
+    """
+    found = asked(partial(_matches, text.strip())) if text.strip() else []
+    if isinstance(found, Failure):
+        raise DataError(f"The search failed: {found.reason}.")
+    return found
+
+
+def symbol_of_isin(isin: str) -> str | Failure:
+    found = asked(partial(_matches, isin))
+    if isinstance(found, Failure):
+        return found
+    unknown = Failure("Yahoo does not know that ISIN. Search for the asset by its name")
+    return found[0].symbol if found else unknown
+
+
+def respelt(code: str) -> str | None:
+    """LON:VOD, VOD LN or BRK.B, as Yahoo would write them."""
+    words = re.split(r"[:. /]+", code.upper().removesuffix(" EQUITY").strip(". "))
+    suffix = ""
+    if len(words) > 1 and words[-1] in _SUFFIXES:
+        suffix = _SUFFIXES[words.pop()]
+    elif len(words) > 1 and words[0] in _SUFFIXES:
+        suffix = _SUFFIXES[words.pop(0)]
+    elif len(words) != 2 or words[1] not in ("A", "B", "C"):
+        return None
+    stem = "-".join(words)
+    symbol = (stem.lstrip("0").zfill(4) if suffix == ".HK" else stem) + suffix
+    return symbol if SYMBOL.fullmatch(symbol) and symbol != code else None
+
+
+def suggestions_for(code: str) -> tuple[Found, ...]:
+    """For a code or a name that is no symbol. None is taken until the user confirms it."""
+    spelt = respelt(code)
+    found = asked(partial(_matches, spelt or code))
+    found = [] if isinstance(found, Failure) else found
+    if spelt:
+        return (next((each for each in found if each.symbol == spelt), Found(spelt)),)
+    stem = code.upper().lstrip("0")
+    found.sort(key=lambda each: each.symbol.split(".")[0].lstrip("0") != stem)
+    return tuple(each for each in found if each.symbol != code)[:3]

@@ -1,0 +1,42 @@
+"""What the reader should check before trusting any figure, and what one click can do about it."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from cvar_core.data.listing import distant_closes
+from cvar_core.study.changes import with_warnings_checked
+from cvar_core.study.description import TickerSource
+from cvar_core.study.study import Study
+from cvar_core.ui import show, state
+from cvar_core.ui.navigation import page
+from cvar_core.ui.sections import data_selection, tickers
+
+_MOST_SHOWN = 3
+
+
+def draw(study: Study, is_data_page: bool) -> None:
+    """The Data page has them all, and keeps its offers after they are checked."""
+    doubts = study.warnings
+    shown = doubts if is_data_page else doubts[:_MOST_SHOWN]
+    with st.container(gap="xsmall"):
+        if doubts:
+            st.warning("  \n".join(map(show.literal, shown)), icon=":material/warning:")
+        elif not is_data_page:
+            return
+        with st.container(horizontal=True, vertical_alignment="center"):
+            data_selection.short_history_buttons(study)
+            wants_weeks = _has_distant_days(study) and st.button("Use weekly returns")
+            if doubts and shown == doubts:
+                st.button("Mark as checked", on_click=state.apply, args=(with_warnings_checked,))
+            is_about_data = set(doubts) - set(study.analysis.holding_warnings) or shown != doubts
+            if is_about_data and not is_data_page:
+                more = f"See all {len(doubts)} warnings" if shown != doubts else "See the reading"
+                st.page_link(page("data"), label=f"{more} on the Data page")
+        if wants_weeks and isinstance(source := study.analysis.data.source, TickerSource):
+            tickers.fetch(replace(source, frequency="weekly"))
+
+
+def _has_distant_days(study: Study) -> bool:
+    is_fetched = isinstance(study.analysis.data.source, TickerSource)
+    return is_fetched and distant_closes(study.reading.listings) in study.reading.warnings

@@ -13,6 +13,7 @@ _MODULES = {
     "cliffs": ("cliffs", "clashes"),
     "against_lp": ("reinsurance", "limits", "unkind", "simulation"),
     "walking": ("backtest", "student_backtest"),
+    "out_of_sample": ("weights", "promises", "forecasts"),
     "reading": ("reading", "frame_checks"),
     "in_browser": ("browser",),
     "load": ("load", "long_load"),

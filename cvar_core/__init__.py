@@ -38,8 +38,10 @@ from cvar_core.problem.objectives import (
     Utility,
 )
 from cvar_core.problem.problem import Problem
+from cvar_core.risk.current import forecast_risk
 from cvar_core.risk.tail import conditional_value_at_risk, value_at_risk
 from cvar_core.scenarios.large import factor_scenarios, open_scenarios
+from cvar_core.scenarios.models.means import estimate_returns
 from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.scenarios.models.shocks import Shock, add_shocks, conditional_returns
 from cvar_core.scenarios.models.simulation import simulate
@@ -105,9 +107,11 @@ __all__ = [
     "conditional_value_at_risk",
     "cross_validate",
     "efficient_frontier",
+    "estimate_returns",
     "evaluate",
     "factor_scenarios",
     "fetch_returns",
+    "forecast_risk",
     "load_sample",
     "open_analysis",
     "open_scenarios",

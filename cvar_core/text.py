@@ -45,6 +45,13 @@ def percent(value: float, digits: int = 4, rounding: Rounding = "nearest") -> st
     return f"{number(100 * value, digits, rounding)}%"
 
 
+def p_value(chance: float) -> str:
+    """Rounded away from 5%, so that a near miss keeps its side."""
+    if math.isnan(chance):
+        return ""
+    return "below 0.001" if chance < 0.001 else number(chance, 2, "down" if chance < 0.05 else "up")
+
+
 def capitalised(text: str) -> str:
     """Unlike `str.capitalize`, this leaves CVaR and tickers as they are."""
     return text[:1].upper() + text[1:]

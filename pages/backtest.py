@@ -1,13 +1,16 @@
 """Would it have held out of sample, and how sure are the weights?"""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import pandas as pd
 import streamlit as st
 
 from cvar_core.charts import style
 from cvar_core.charts import trust as charts
 from cvar_core.charts.weights import weight_areas
+from cvar_core.errors import CVaRError
 from cvar_core.frozen import FrozenMap
 from cvar_core.reporting import summary, trust
 from cvar_core.study.description import BacktestChoice
@@ -30,7 +33,24 @@ def runs() -> dict[str, Backtest]:
     with show.progress("Walking through history") as report:
         found = trust.backtests(study, report)
     _mark_as_run()
+    with top:
+        show.lead(trust.backtest_sentence(found[summary.OPTIMAL], per_period))
     return found
+
+
+def folds() -> pd.DataFrame:
+    with show.progress("Cross-validating") as report:
+        table = trust.folds(study, report)
+    _mark_as_run()
+    with top:
+        show.lead(trust.folds_sentence(table, display))
+    return table
+
+
+def verdict() -> None:
+    """Every tab stands under the same one."""
+    with suppress(CVaRError):
+        runs() if trust.has_past(study) else folds()
 
 
 def _mark_as_run() -> None:
@@ -87,12 +107,10 @@ def walk_forward() -> None:
     settings()
     found = runs()
     own = found[summary.OPTIMAL]
-    with top:
-        show.lead(trust.backtest_sentence(own, per_period))
     for note in own.notes:
         st.info(show.literal(note))
+    show.table(trust.backtest_table(study, found), "backtest")
     show.chart(charts.growth_chart(found, per_period), "growth")
-    show.table(trust.backtest_table(found, per_period), "backtest")
     left, right = st.columns(2, gap="medium")
     with left:
         show.heading("Drawdown")
@@ -101,19 +119,24 @@ def walk_forward() -> None:
         show.heading("Weights over time")
         show.chart(charts.weights_over_time(own, show.asset_colours(), per_period), "over_time")
         show.csv_button(trust.dated_weights(own, per_period), "dated_weights")
+    show.heading("By calendar year")
+    show.table(trust.years_table(found, per_period), "years")
 
 
 def forecasts() -> None:
-    own = runs()[summary.OPTIMAL]
-    checks = own.check_forecasts()
-    with top:
-        show.lead(checks.kupiec.sentence)
-    show.chart(charts.breaches_chart(own, per_period), "breaches")
-    for verdict in checks:
-        badge = f":{ICONS.get(verdict.outcome, 'gray')}-badge[{verdict.outcome}]"
-        st.markdown(f"{badge} **{verdict.name}.** {show.literal(verdict.sentence)}")
-    with st.expander("The statistics"):
-        show.table(trust.verdicts_table(checks), "forecast_tests")
+    both = trust.forecasts_of(runs()[summary.OPTIMAL], per_period)
+    tips = ("The optimiser's own figure, at each rebalancing.", "“CVaR now” on the first page.")
+    for column, (name, run), tip in zip(
+        st.columns(2, gap="medium"), both.items(), tips, strict=True
+    ):
+        with column:
+            show.heading(f"{name} forecasts", tip)
+            show.chart(charts.breaches_chart(run, per_period), f"breaches_{name}")
+            for verdict in run.check_forecasts():
+                badge = f":{ICONS.get(verdict.outcome, 'gray')}-badge[{verdict.outcome}]"
+                st.markdown(f"{badge} **{verdict.name}.** {show.literal(verdict.sentence)}")
+    with st.expander("The p-values"):
+        show.table(trust.verdicts_table(run, per_period), "forecast_tests")
 
 
 def cross_validation() -> None:
@@ -122,19 +145,15 @@ def cross_validation() -> None:
         f"These scenarios have {why}, so there is no past to walk through. Instead they are dealt "
         "into five folds, and each fold judges a portfolio fitted to the other four."
     )
-    with show.progress("Cross-validating") as report:
-        table = trust.folds(study, report)
-    _mark_as_run()
-    with top:
-        show.lead(trust.folds_sentence(table, display))
+    table = folds()
     show.table(trust.folds_table(table, display), "folds")
 
 
 def how_sure() -> None:
+    verdict()
     with show.progress("Solving on resamples") as report:
         found = trust.resampled(study, report)
-    with top:
-        show.lead(trust.optimism_sentence(found, display))
+    show.caption(f"The problem was solved again on {len(found.weights)} resamples of the data.")
     show.notes([*found.notes, *found.average.notes])
     left, right = st.columns(2, gap="medium")
     with left:
@@ -155,27 +174,9 @@ def how_sure() -> None:
         pins.button("Pin the average", "Resampled average", found.average.weights)
 
 
-def band() -> None:
-    with top:
-        show.lead(
-            "The frontier is an estimate too: with another sample it could lie anywhere "
-            "in this band."
-        )
-    with show.progress("Tracing the frontier on resamples") as report:
-        found, frontier = (
-            trust.resampled(study, report, with_band=True),
-            study.frontier("cvar", report),
-        )
-    show.chart(charts.band_chart(frontier, found.frontier_band(), display), "band")
-    show.caption(
-        f"From {len(found.frontiers)} resamples. Where the band runs off to the right, some "
-        "cannot reach that return at all."
-    )
-
-
 def levels() -> None:
-    with top:
-        show.lead("The higher β, the fewer scenarios decide the weights, and the more they jump.")
+    verdict()
+    show.caption("The higher β, the fewer scenarios decide the weights, and the more they jump.")
     with show.progress("Solving at each level") as report:
         weights = trust.by_level(study, report)
     x = style.axis("Confidence level β", "%")
@@ -191,5 +192,5 @@ first = {"Walk forward": walk_forward, "Were the forecasts right?": forecasts}
 show.tabs(
     "backtest_tab",
     (first if trust.has_past(study) else {"Cross-validation": cross_validation})
-    | {"How sure are the weights?": how_sure, "The frontier's band": band, "As β moves": levels},
+    | {"How sure are the weights?": how_sure, "As β moves": levels},
 )

@@ -1,23 +1,27 @@
 """What should I hold, and how bad is the tail?"""
 
+from typing import Any
+
 import streamlit as st
 
 from cvar_core.charts.losses import histogram_of
 from cvar_core.charts.weights import contribution_bars, weight_bars
 from cvar_core.frozen import FrozenMap
 from cvar_core.optimization.portfolio import Portfolio
-from cvar_core.reporting import summary, trust
+from cvar_core.reporting import summary
+from cvar_core.reporting.outlook import return_margin
 from cvar_core.ui import show, state
 from cvar_core.ui.glossary import HELP
-from cvar_core.ui.sections import limits, pins
+from cvar_core.ui.sections import limits, outlook, pins
 
 study = state.study()
 display = study.display
 
 
-def answer(best: Portfolio) -> None:
+def answer(best: Portfolio) -> Any:
+    """Returns the row of figures, which has more to come."""
     show.lead(summary.tail_sentence(best, display, summary.subject_of(study)))
-    show.figures(best, display)
+    row = show.figures(best, display, return_margin(study, best))
     show.remarks(best)
     left, right = st.columns([2, 3], gap="medium")
     with left:
@@ -28,6 +32,7 @@ def answer(best: Portfolio) -> None:
             "How the losses are spread", "The shaded tail begins at VaR, and averages CVaR."
         )
         show.chart(histogram_of(study, best), "histogram")
+    return row
 
 
 def comparison(best: Portfolio) -> None:
@@ -62,17 +67,22 @@ def explanation(best: Portfolio) -> None:
 
 # The limits keep their place whether or not they can be met, so that a clash can be mended.
 top = st.container()
+offer = st.container()
 limits.draw(study)
 best = None
 with top, show.guarded():
     with st.spinner("Solving"):
         best = study.optimal()
-    answer(best)
+    row = answer(best)
 if best:
     show.let_browser_draw()
     show.tabs(
         "optimize_tab",
-        {"Weights and comparison": comparison, "Why this portfolio": explanation},
+        {
+            "Weights and comparison": comparison,
+            "Why this portfolio": explanation,
+            outlook.RETURNS_TAB: lambda _: outlook.returns_editor(study),
+        },
         best,
     )
     with st.container(horizontal=True):
@@ -83,8 +93,10 @@ if best:
                 on_click=state.set_analysis,
                 kwargs={"adopted": FrozenMap({})},
             )
-        wants_optimism = st.button("How much does this CVaR flatter?", icon=":material/casino:")
-    if wants_optimism:
-        with show.progress("Solving on resamples") as report:
-            st.info(show.literal(trust.optimism_sentence(trust.resampled(study, report), display)))
     show.caption(summary.proof_sentence(best))
+    outlook.figures(study, best, row)
+    with offer:
+        outlook.steadier_offer(study)
+else:
+    with st.expander(outlook.RETURNS_TAB), show.guarded("returns_remedy"):
+        outlook.returns_editor(study)

@@ -58,6 +58,8 @@ def compare(current: Portfolio) -> dict[str, Portfolio]:
     with answer:
         if better := both.get(alternative):
             show.heading(what_if.change_sentence(current, better, display))
+            with show.progress("Testing on rows left out") as report:
+                show.notes(what_if.survival(study, current, better, report))
         show.remarks(better or current)
         show.table(summary.figures_table(both, display), "current_and_optimal")
     return both

@@ -11,10 +11,12 @@ from cvar_core.files.holdings import CASH
 from cvar_core.reporting.summary import (
     CURRENT,
     EQUAL,
+    HISTORY,
     MEAN_VARIANCE,
     OPTIMAL,
     SAME_CVAR,
     SAME_RETURN,
+    SMOOTHED,
 )
 
 Figure: TypeAlias = Any
@@ -23,7 +25,7 @@ Spec: TypeAlias = dict[str, Any]
 BLUE, GREEN, PINK, GREY = "#2380C4", "#009E73", "#CC79A7", "#8A8F98"
 VAR, CVAR = "#DB9500", "#D55E00"
 PORTFOLIOS = {OPTIMAL: BLUE, MEAN_VARIANCE: GREEN, CURRENT: PINK, EQUAL: GREY}
-PORTFOLIOS |= {SAME_RETURN: BLUE, SAME_CVAR: BLUE}
+PORTFOLIOS |= {HISTORY: "#7766CC", SMOOTHED: "#EE7733", SAME_RETURN: BLUE, SAME_CVAR: BLUE}
 _ASSETS = (
     "#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", "#EE7733", "#009988",
     "#7766CC", "#999933", "#CC3311", "#77AADD", "#AA4499", "#44BB99", "#DDAA33", "#997700",

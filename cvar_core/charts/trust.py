@@ -6,11 +6,9 @@ import numpy as np
 import pandas as pd
 
 from cvar_core.charts import style
-from cvar_core.charts.frontier import return_axis
 from cvar_core.charts.history import thinned
 from cvar_core.charts.style import Figure
 from cvar_core.charts.weights import MOST_BARS, weight_areas
-from cvar_core.optimization.frontier import Frontier
 from cvar_core.reporting.summary import OPTIMAL
 from cvar_core.study.display import Display
 from cvar_core.validation.backtest import Backtest
@@ -106,33 +104,3 @@ def interval_chart(found: Bootstrap, display: Display) -> Figure:
         "Position" if display.in_positions else "Weight", display.weight_sign, hoverformat=",.1f"
     )
     return style.figure(traces, x, style.named_axis(frame.index, autorange="reversed"), 400)
-
-
-def band_chart(frontier: Frontier, band: pd.DataFrame, display: Display) -> Figure:
-    """Where many resamples cannot reach a return, the band runs to the edge of the chart."""
-    figures, finite = frontier.figures, band.to_numpy()[np.isfinite(band.to_numpy())]
-    edge = 1.15 * max(finite.max(initial=-np.inf), figures.cvar.max()) - 0.15 * figures.cvar.min()
-    band = band[np.isfinite(band["lower"])].clip(upper=edge)
-    x = np.concatenate([band["lower"], band["upper"][::-1]]) * display.loss_factor
-    y = np.concatenate([band.index, band.index[::-1]]) * display.return_factor
-    clear = style.faded(style.BLUE, 0)
-    traces = [
-        style.line(
-            "90% of resamples",
-            x,
-            y,
-            clear,
-            fill="toself",
-            fillcolor=style.faded(style.BLUE, 0.2),
-            hoverinfo="skip",
-        ),
-        style.line(
-            "CVaR frontier",
-            figures.cvar.to_numpy() * display.loss_factor,
-            figures.expected_return.to_numpy() * display.return_factor,
-            style.BLUE,
-        ),
-    ]
-    return style.figure(
-        traces, style.axis(display.risk_label("CVaR"), display.loss_sign), return_axis(display), 380
-    )

@@ -9,6 +9,8 @@ import cvar_core as cv
 from cvar_core.data.filling import ShortHistories
 from cvar_core.data.samples import SAMPLES
 from cvar_core.files.options import HOLDING_ROLES, RETURN_ROLES, DateOrder, Kind
+from cvar_core.scenarios.models.means import Means
+from cvar_core.scenarios.models.simulation import Kind as Model
 from cvar_core.solvers.methods import METHODS
 from cvar_core.study.objective_menu import MENU
 from cvar_core.tickers.fetching import INTERVALS
@@ -181,6 +183,10 @@ def _add_problem(command: argparse.ArgumentParser, needs_holdings: bool) -> None
         metavar="FILE",
         help=f"what you hold{', unless the analysis has it' * needs_holdings}",
     )
+    problem.add_argument(
+        "--model", choices=get_args(Model), metavar="NAME", help="of scenarios, such as smoothed"
+    )
+    problem.add_argument("--means", choices=get_args(Means), help="expected returns (historical)")
     problem.add_argument("--value", type=float, help="of the portfolio, for figures in money")
     problem.add_argument("--method", choices=METHODS, metavar="NAME", help=", ".join(METHODS))
 

@@ -9,7 +9,7 @@ from typing import Any
 import cvar_core as cv
 from cvar_core.cli import terminal
 from cvar_core.cli.inputs import study_from
-from cvar_core.reporting import summary, trust, what_if
+from cvar_core.reporting import outlook, summary, trust, what_if
 from cvar_core.study.study import Study
 from cvar_core.tickers.live_checks import live_checks
 
@@ -60,6 +60,7 @@ def optimize(arguments: Namespace) -> None:
             return
         _show_portfolio(study, summary.OPTIMAL, best, summary.subject_of(study))
         notes += [
+            *outlook.sentences(study, best),
             *(each.describe(study.display.units) for each in best.binding),
             summary.proof_sentence(best),
         ]
@@ -131,14 +132,18 @@ def _cross_validate(study: Study, report: Any, as_json: bool) -> tuple[dict[str,
 def _walk_forward(study: Study, report: Any, as_json: bool) -> tuple[dict[str, Any], list[str]]:
     runs, display = trust.backtests(study, report), trust.per_period(study)
     own, choice = runs[summary.OPTIMAL], trust.backtest_choice(study)
-    checks = own.check_forecasts()
+    checks = own.with_scenario_forecasts().check_forecasts()
     if not as_json:
         terminal.say(trust.backtest_sentence(own, display))
-        terminal.show(trust.backtest_table(runs, display), study.analysis.currency)
-        terminal.say(*(f"{each.name} ({each.outcome}): {each.sentence}" for each in checks))
+        terminal.show(trust.backtest_table(study, runs), study.analysis.currency)
+        for name, run in trust.forecasts_of(own, display).items():
+            verdicts = (f"{v.name} ({v.outcome}): {v.sentence}" for v in run.check_forecasts())
+            terminal.say(f"{name} forecasts", *verdicts)
     found = {
-        "figures": {name: run.figures for name, run in runs.items()},
+        "figures": {name: run.with_scenario_forecasts().figures for name, run in runs.items()},
+        "performance": {name: run.performance() for name, run in runs.items()},
         "tests": [asdict(each) for each in checks],
+        "adaptive_tests": [asdict(each) for each in own.check_forecasts()],
         "returns": own.returns,
         "weights": own.weights,
     }

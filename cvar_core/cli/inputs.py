@@ -22,6 +22,7 @@ from cvar_core.scenarios.stores.disk import open_matrix
 from cvar_core.serving.folder import large_history
 from cvar_core.study import changes
 from cvar_core.study.description import BacktestChoice, FileSource, SampleSource, TickerSource
+from cvar_core.study.model_changes import with_model
 from cvar_core.study.study import Study, sample_history
 from cvar_core.tickers.fetching import DEFAULT_YEARS, fetch_history, parse_tickers
 
@@ -55,6 +56,8 @@ def study_from(flags: Flags) -> Iterator[Study]:
             problem=_problem(study.problem, flags),
             **{n: flags[n] for n in ("method", "value") if n in flags},
         )
+        if model := {name: flags[name] for name in ("model", "means") if name in flags}:
+            study = with_model(study, **model)
         if (walk := _picked(flags, BacktestChoice)) or flags.get("backtest"):
             study = study.with_analysis(
                 backtest=replace(study.analysis.backtest or BacktestChoice(), **walk)

@@ -7,6 +7,7 @@ from datetime import date
 import pandas as pd
 
 from cvar_core.data.history import History
+from cvar_core.data.lopsided import lopsided_funds
 from cvar_core.data.reading import Reading
 from cvar_core.data.reinsurance import reinsurance_factors
 from cvar_core.errors import DataError
@@ -65,9 +66,18 @@ def _reinsurance() -> History:
     return History(table, notes=Notes.of(note), in_money=True)
 
 
+def _lopsided_funds() -> History:
+    note = (
+        "Eight invented funds in 5,000 simulated months, drawn with seed 0. Some earn steadily and "
+        "crash rarely, and others drift and then spike. No real fund is meant."
+    )
+    return History(lopsided_funds(), notes=Notes.of(note), is_vetted=True)
+
+
 SAMPLES = {
     "us_stocks": Sample("20 US stocks, daily", _us_stocks),
     "us_industries": Sample("12 US industries, monthly", _us_industries),
+    "lopsided_funds": Sample("8 invented funds with lopsided tails", _lopsided_funds, "month"),
     "three_assets": Sample("Three-asset textbook example", _three_assets, period="month"),
     "reinsurance": Sample("Reinsurance book, profit and loss", _reinsurance, period="year"),
 }
@@ -80,7 +90,8 @@ def load_sample(
     start: date | str | None = None,
     end: date | str | None = None,
 ) -> Reading:
-    """A bundled sample: "us_stocks", "us_industries", "three_assets" or "reinsurance".
+    """A bundled sample: "us_stocks", "us_industries", "lopsided_funds", "three_assets" or
+    "reinsurance".
 
     Its `returns` are rows by assets: simple decimals, or for "reinsurance" profit and loss.
 

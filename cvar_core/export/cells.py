@@ -13,7 +13,7 @@ def decimals(style: Style, column: pd.Series) -> int:
         return 4 if 0 < size < 0.001 else 2
     if style == "money":
         return 0 if size >= 1000 else 2
-    return {"count": 0, "precise": 5}.get(style, 1 if size >= 1000 else 4)
+    return {"count": 0, "ratio": 2, "precise": 5}.get(style, 1 if size >= 1000 else 4)
 
 
 def as_text(table: Table, currency: str) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from cvar_core.charts.weights import weight_bars
 from cvar_core.errors import CVaRError
 from cvar_core.problem.problem import rules_of
 from cvar_core.progress import Progress, no_progress
-from cvar_core.reporting import scenario_checks, summary, trust, view_table, what_if
+from cvar_core.reporting import outlook, scenario_checks, summary, trust, view_table, what_if
 from cvar_core.reporting.summary import Table
 from cvar_core.study.study import Study
 from cvar_core.text import capitalised, number, percent
@@ -68,6 +68,7 @@ def _portfolio(study: Study) -> Section:
         [
             summary.tail_sentence(best, display, summary.subject_of(study)),
             *(f"Not yet checked: {each}" for each in study.warnings),
+            *outlook.sentences(study, best),
             *best.notes,
             *(each.describe(display.units) for each in best.binding),
             summary.proof_sentence(best),
@@ -203,6 +204,7 @@ def _what_if(study: Study, progress: Progress) -> Section:
         summary.tail_sentence(current, display, "your portfolio"),
         f"{what_if.TARGETS[study.analysis.target]}. "
         f"{what_if.change_sentence(current, better, display)}",
+        *what_if.survival(study, current, better, progress),
         *what_if.trade_notes(study, current, better),
     ]
     tables = {
@@ -239,10 +241,14 @@ def _backtest(study: Study, progress: Progress) -> Section:
     return Section(
         "Backtest",
         [trust.backtest_sentence(own, display), setup, *own.notes],
-        [trust_charts.growth_chart(runs, display), trust_charts.breaches_chart(own, display)],
+        [
+            trust_charts.growth_chart(runs, display),
+            trust_charts.breaches_chart(own.with_scenario_forecasts(), display),
+        ],
         {
-            "Strategies": trust.backtest_table(runs, display),
-            "Tests of the forecasts": trust.verdicts_table(own.check_forecasts()),
+            "Strategies": trust.backtest_table(study, runs),
+            "By calendar year": trust.years_table(runs, display),
+            "Tests of the forecasts": trust.verdicts_table(own, display),
         },
         {"Dated weights": trust.dated_weights(own, display)},
     )

@@ -60,7 +60,7 @@ TABLE = (
         "ScenarioModel",
         ScenarioModel,
         "model count horizon seed sobol degrees_of_freedom half_life block compound moments "
-        "shocks views",
+        "shocks views means",
     ),
     _trusting("Shock", Shock, "name moves probability"),
     _trusting("MeanView", views.MeanView, "asset relation value"),

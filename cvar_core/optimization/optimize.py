@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import cast
 
@@ -17,7 +16,6 @@ from cvar_core.optimization.solving import Answer, solve_rules
 from cvar_core.problem.builder import FormBuilder
 from cvar_core.problem.form import Solver
 from cvar_core.problem.inputs import Inputs
-from cvar_core.problem.limits import MaxAssets
 from cvar_core.problem.objectives import MinVaR
 from cvar_core.problem.problem import Problem, checked_problem, inputs_of, rules_of
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
@@ -92,9 +90,8 @@ def solve(
 
 def _try(inputs: Inputs, problem: Problem, start: Floats) -> None:
     """Solve a remedy's problem. A search is not run again, as it has found `start` already."""
-    problem = replace(problem, objective=problem.objective.without_search())
-    if not any(isinstance(limit, MaxAssets) for limit in problem.limits):
-        solve(problem, inputs, Method("working_set"), start, explain=False)
+    if not any(limit.is_search for limit in problem.limits):
+        solve(problem.without_search(), inputs, Method("working_set"), start, explain=False)
 
 
 def _answer(problem: Problem, inputs: Inputs, method: Method, start: Floats | None) -> Answer:

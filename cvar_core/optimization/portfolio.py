@@ -72,7 +72,7 @@ def portfolio_of(
             f"{percent(1 - inputs.beta)}. For the worst {percent(inputs.beta)}, give "
             f"{number(1 - inputs.beta, 8)}.",
         )
-    note = thin_tail_note(tail, inputs.beta)
+    note = thin_tail_note(tail, inputs.beta, inputs.scenarios)
     parts = evaluation.contributions(split or tail) + 0.0
     groups = (limit for limit in limits if isinstance(limit, Group))
     return Portfolio(

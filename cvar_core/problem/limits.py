@@ -24,6 +24,10 @@ Path = tuple[Hashable, ...]
 
 
 class Limit(ABC):
+    """One that `is_search` is not convex, so it takes many solves."""
+
+    is_search: ClassVar[bool] = False
+
     @abstractmethod
     def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
         """A rule for each number that the user chose. `path` locates the limit in its problem."""
@@ -254,6 +258,8 @@ class MaxAssets(Limit):
 
     count: int
     time_limit: float = field(default=60.0, kw_only=True)
+
+    is_search = True
 
     def __post_init__(self) -> None:
         count = checked_count(self.count, "The largest number of assets")

@@ -81,6 +81,11 @@ class Problem:
             )
             freeze(self, benchmark=frozen_numbers(given, "benchmark's values"))
 
+    def without_search(self) -> "Problem":
+        """One much like it that is quick to solve."""
+        limits = [limit for limit in self.limits if not limit.is_search]
+        return replace(self, objective=self.objective.without_search(), limits=limits)
+
 
 def _checked_limits(limits: object) -> tuple[Limit, ...]:
     given = tuple(limits) if isinstance(limits, Iterable) else (limits,)

@@ -16,12 +16,13 @@ from cvar_core.scenarios.models.shocks import conditional_returns
 from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
-from cvar_core.text import counted, list_names, number, percent
+from cvar_core.text import counted, list_names, number, p_value, percent
 from cvar_core.validation import fit
 from cvar_core.validation.replay import Replay, replay
 
 MODEL_NAMES = {
     "historical": "The data as they are",
+    "smoothed": "Smoothed, for steadier weights",
     "age_weighted": "History weighted by age",
     "filtered": "History at today's volatility",
     "bootstrap": "Bootstrap",
@@ -40,6 +41,7 @@ def describe_model(study: Study) -> str:
         for noun, each in (("shock", model.shocks), ("view", model.views))
         if each
     ]
+    extras += ["shrunk expected returns"] * (model.means == "shrunk")
     period = study.display.period
     length = f" of {counted(model.horizon, period or 'period')}" if study.display.span else ""
     text = f"{MODEL_NAMES[model.model]}: {len(scenarios):,} scenarios{length}"
@@ -63,7 +65,7 @@ def _history(study: Study) -> Scenarios:
 def simulated_model(study: Study) -> ScenarioModel:
     """The model in use or, if that is the history itself, a stand-in to compare it with."""
     model = study.analysis.model
-    if not model.over(1).is_plain:
+    if not model.over(1).keeps_rows:
         return model
     count = int(np.clip(4e7 / (len(study.observed.assets) * model.horizon * 4), 1000, 50_000))
     return replace(model, model="student_t", count=count)
@@ -106,7 +108,7 @@ def verdict(study: Study, check: fit.FitCheck) -> str:
 
 
 def shape_sentence(check: fit.FitCheck) -> str:
-    chance = "below 0.001" if check.normality < 0.001 else number(check.normality, 2)
+    chance = p_value(check.normality)
     outcome = "rejects" if check.normality < 0.05 else "does not reject"
     degrees = getattr(check.models[fit.STUDENT], "degrees", np.inf)
     return (

@@ -21,8 +21,9 @@ from cvar_core.study.display import Display
 from cvar_core.study.study import Study
 from cvar_core.text import capitalised, counted, list_names, percent, row_label
 
-Style = Literal["percent", "money", "number", "precise", "count"]
+Style = Literal["percent", "money", "number", "ratio", "precise", "count"]
 OPTIMAL, MEAN_VARIANCE, EQUAL, CURRENT = "Optimal", "Mean-variance", "Equal weights", "Current"
+HISTORY, SMOOTHED = "History", "Smoothed"
 SAME_RETURN, SAME_CVAR = "Same return", "Same CVaR"
 
 

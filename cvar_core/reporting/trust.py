@@ -7,31 +7,37 @@ import pandas as pd
 
 from cvar_core.errors import ProblemError
 from cvar_core.problem.objectives import MinVariance
+from cvar_core.problem.problem import Problem
 from cvar_core.progress import Progress, no_progress, part_of
 from cvar_core.reporting.summary import (
     CURRENT,
     EQUAL,
+    HISTORY,
     MEAN_VARIANCE,
     OPTIMAL,
+    SMOOTHED,
     Style,
     Table,
     loss_style,
     table_of,
     weight_style,
 )
+from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.scenarios.models.simulation import HISTORIES
 from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.study.description import BacktestChoice
 from cvar_core.study.display import Display
+from cvar_core.study.model_changes import with_model
 from cvar_core.study.study import Study
-from cvar_core.text import capitalised, percent
+from cvar_core.text import capitalised, p_value, percent
 from cvar_core.validation.backtest import Backtest, backtest
 from cvar_core.validation.bootstrap import Bootstrap, bootstrap
-from cvar_core.validation.forecasts import ForecastChecks
+from cvar_core.validation.ranking import ranked
 from cvar_core.validation.stability import cross_validate, weights_by_level
 
 RESAMPLES = 200
-_BAND_RESAMPLES, _BAND_POINTS = 60, 10
+# With more assets, a walk on smoothed scenarios takes minutes, and is only made if asked for.
+_MOST_SMOOTHED = 100
 
 
 def has_past(study: Study) -> bool:
@@ -63,16 +69,19 @@ def backtests(study: Study, progress: Progress = no_progress) -> dict[str, Backt
     choice, problem = backtest_choice(study), study.problem
     rival = problem.objective.rival()
     is_markowitz = problem.objective.is_least_risk and rival == MinVariance()
-    strategies: dict[str, tuple[Any, Any]] = {
-        OPTIMAL: (problem, None),
-        MEAN_VARIANCE if is_markowitz else capitalised(rival.name): (
-            replace(problem, objective=rival),
-            None,
-        ),
-        EQUAL: (problem, study.equal_weights().weights),
-    }
+    model = study.analysis.model
+    # Least variance is that of the data, as a model's own would only repeat its least CVaR.
+    plain = replace(with_model(study, model="historical").analysis.model, count=None)
+    strategies: dict[str, tuple[Problem, ScenarioModel, Any]] = {OPTIMAL: (problem, model, None)}
+    if model.model != "historical":
+        strategies[HISTORY] = (problem, plain, None)
+    if model.model != "smoothed" and 1 < len(study.observed.assets) <= _MOST_SMOOTHED:
+        strategies[SMOOTHED] = (problem, replace(plain, model="smoothed"), None)
+    name = MEAN_VARIANCE if is_markowitz else capitalised(rival.name)
+    strategies[name] = (replace(problem, objective=rival), plain, None)
+    strategies[EQUAL] = (problem, plain, study.equal_weights().weights)
     if problem.current is not None:
-        strategies[CURRENT] = (problem, problem.current)
+        strategies[CURRENT] = (problem, plain, problem.current)
 
     def run(place: int, name: str) -> Backtest:
         assert choice.window is not None
@@ -82,9 +91,10 @@ def backtests(study: Study, progress: Progress = no_progress) -> dict[str, Backt
             choice.window,
             choice.rebalance,
             growing=choice.growing,
-            model=study.analysis.model,
+            model=strategies[name][1],
             cost=choice.cost,
-            weights=strategies[name][1],
+            weights=strategies[name][2],
+            forecast="adaptive" if name == OPTIMAL else "scenarios",
             progress=part_of(progress, place, len(strategies)),
         )
         if name == OPTIMAL and not found.rebalances["is_solved"].any():
@@ -109,31 +119,72 @@ def per_period(study: Study) -> Display:
 
 
 def backtest_sentence(run: Backtest, display: Display) -> str:
-    figures, (first, last) = run.figures, run.returns.index[[0, -1]]
+    """The one verdict, on the CVaR that the optimiser reports."""
+    run = run.with_scenario_forecasts()
+    figures, (first, last), checks = run.figures, run.returns.index[[0, -1]], run.check_forecasts()
     unsolved = 1 - run.rebalances["is_solved"].mean()
     caveat = f" But {unsolved:.0%} of its windows had no answer." if unsolved >= 0.1 else ""
+    verdict = "the tests cannot tell that from chance"
+    if checks.acerbi_szekely.outcome == "failed":
+        verdict = "it understated the risk"
+    elif checks.kupiec.outcome == "failed":
+        verdict = f"its VaR was too {'low' if checks.breaches > checks.expected else 'high'}"
+    elif checks.christoffersen.outcome == "failed":
+        verdict = "near enough on average, but its large losses came in clusters"
     return (
         f"From {first:%Y} to {last:%Y}, this strategy promised a {display.risk_label('CVaR')} of "
-        f"{display.loss(figures['promised_cvar'])} and delivered {display.loss(figures['cvar'])}."
-        f"{caveat}"
+        f"{display.loss(figures['promised_cvar'])} and delivered {display.loss(figures['cvar'])}: "
+        f"{verdict}.{caveat}"
     )
 
 
-def backtest_table(runs: dict[str, Backtest], display: Display) -> Table:
-    figures = pd.DataFrame({name: run.figures for name, run in runs.items()}).T
+def forecasts_of(run: Backtest, display: Display) -> dict[str, Backtest]:
+    return {
+        "Long-run": run.with_scenario_forecasts(),
+        f"{display.period}-by-{display.period}".capitalize(): run,
+    }
+
+
+def backtest_table(study: Study, runs: dict[str, Backtest]) -> Table:
+    """From the smallest realised CVaR to the largest."""
+    display = per_period(study)
+    ranking = study.remembered(
+        ("ranking", study.problem, backtest_choice(study)),
+        lambda: ranked({name: run.returns for name, run in runs.items()}, display.beta),
+    )
     style, per_year = loss_style(display), display.periods_per_year or 1
+    rate = (study.analysis.data.cash_rate or 0) / per_year
+    found = {
+        name: pd.concat([run.figures.drop("volatility"), run.performance(rate)])
+        for name, run in runs.items()
+    }
+    figures = pd.DataFrame(found).T.loc[ranking.index]
+    ranges = ranking[["lower", "upper"]].map(display.loss).agg(" to ".join, axis=1)
+    standing = ranking["is_behind"].map({True: "worse", False: "within noise"})
     return table_of(
-        figures.index.rename("Strategy"),
+        ranking.index.rename("Strategy"),
         {
-            "Mean return a year": (figures["expected_return"] * per_year, style),
-            display.volatility_label: (figures["volatility"], style),
-            "Realised VaR": (figures["var"], style),
-            "Promised CVaR": (figures["promised_cvar"], style),
             "Realised CVaR": (figures["cvar"], style),
+            "90% range": (ranges, None),
+            "Against the best": (["best", *standing[1:]], None),
+            "Profit a year" if display.in_money else "Growth a year": (figures["growth"], style),
+            "Volatility a year": (figures["volatility"], style),
+            "Sharpe": (figures["sharpe"], "ratio"),
+            "Sortino": (figures["sortino"], "ratio"),
             "Worst drawdown": (figures["worst_drawdown"], style),
             "Turnover a year": (figures["turnover"] * per_year, weight_style(display)),
         },
     )
+
+
+def years_table(runs: dict[str, Backtest], display: Display) -> Table:
+    """The latest first. A year that the test covers only in part says so."""
+    frame = pd.DataFrame({name: run.calendar_years for name, run in runs.items()})
+    counts = pd.DatetimeIndex(runs[OPTIMAL].returns.index).year.value_counts()
+    is_part = counts[frame.index] < 0.93 * (display.periods_per_year or 1)
+    labels = [f"{year}{' (part)' * bool(part)}" for year, part in is_part.items()]
+    frame = frame.set_axis(pd.Index(labels, name="Year"))[::-1]
+    return Table(frame, dict.fromkeys(runs, loss_style(display)))
 
 
 def dated_weights(run: Backtest, display: Display) -> Table:
@@ -143,14 +194,19 @@ def dated_weights(run: Backtest, display: Display) -> Table:
     )
 
 
-def verdicts_table(checks: ForecastChecks) -> Table:
+def verdicts_table(run: Backtest, display: Display) -> Table:
+    found = [
+        (kind, verdict)
+        for kind, each in forecasts_of(run, display).items()
+        for verdict in each.check_forecasts()
+    ]
     columns: dict[str, tuple[object, Style | None]] = {
-        "Outcome": ([each.outcome for each in checks], None),
-        "Statistic": ([each.statistic for each in checks], "number"),
-        "p-value": ([each.p_value for each in checks], "number"),
-        "Verdict": ([each.sentence for each in checks], None),
+        "Forecast": ([kind for kind, _ in found], None),
+        "Outcome": ([each.outcome for _, each in found], None),
+        "p-value": ([p_value(each.p_value) for _, each in found], None),
+        "Verdict": ([each.sentence for _, each in found], None),
     }
-    return table_of(pd.Index([each.name for each in checks], name="Test"), columns)
+    return table_of(pd.Index([each.name for _, each in found], name="Test"), columns)
 
 
 def folds(study: Study, progress: Progress = no_progress) -> pd.DataFrame:
@@ -183,41 +239,24 @@ def folds_table(table: pd.DataFrame, display: Display) -> Table:
     return Table(table.rename(columns=names), dict.fromkeys(names.values(), loss_style(display)))
 
 
-def resampled(study: Study, progress: Progress = no_progress, with_band: bool = False) -> Bootstrap:
+def resampled(study: Study, progress: Progress = no_progress) -> Bootstrap:
     """A model that draws is fitted again to each resample. Other scenarios are just resampled."""
     study.refuse_if_large("Resampling")
     model = study.analysis.model
     draws = model.model not in HISTORIES and (
         model.model != "filtered" or model.count is not None or model.horizon > 1
     )
-    block = None
-    if not draws and study.reading.frequency:
-        block = max(round(len(study.scenarios) ** (1 / 3)), 2 * model.horizon - 1)
 
     def run() -> Bootstrap:
         return bootstrap(
             history_of(study) if draws else study.scenarios,
             study.problem,
-            _BAND_RESAMPLES if with_band else RESAMPLES,
-            block=block,
+            RESAMPLES,
             model=model if draws else None,
-            frontier_points=_BAND_POINTS * with_band,
             progress=progress,
         )
 
-    return study.remembered(("resampled", study.problem, with_band), run)
-
-
-def optimism_sentence(found: Bootstrap, display: Display) -> str:
-    lower, upper = map(display.loss, found.cvar_interval())
-    spread = f"In 90% of {len(found.weights)} resamples it lies between {lower} and {upper}."
-    promised = f"The CVaR of {display.loss(found.best.cvar)}"
-    if not found.optimism > 0:
-        return f"{promised} shows no sign of being flattered by the fit. {spread}"
-    fair = display.loss(found.best.cvar + found.optimism)
-    return (
-        f"{promised} is flattered by the fit: on new data like these, expect about {fair}. {spread}"
-    )
+    return study.remembered(("resampled", study.problem), run)
 
 
 def intervals_table(found: Bootstrap, display: Display) -> Table:

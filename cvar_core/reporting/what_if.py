@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from cvar_core.optimization.checking import SLACK_RETURN_NOTE
-from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.optimization.portfolio import Portfolio, portfolio_of
+from cvar_core.problem.evaluation import Evaluation
+from cvar_core.problem.inputs import Inputs
 from cvar_core.problem.problem import Problem
-from cvar_core.progress import Progress
+from cvar_core.progress import Progress, no_progress
+from cvar_core.reporting.outlook import on_new_data
 from cvar_core.reporting.summary import (
     OPTIMAL,
     SAME_CVAR,
@@ -72,6 +75,36 @@ def change_sentence(current: Portfolio, better: Portfolio, display: Display) -> 
     if not count:
         return "No trade would improve on what you hold."
     return f"Making {counted(count, 'trade')} {risk}, and {gain} {display.return_suffix}."
+
+
+def survival(
+    study: Study, current: Portfolio, better: Portfolio, progress: Progress = no_progress
+) -> list[str]:
+    """How much of the gain is left on rows that the alternative was not fitted to."""
+    held, display = current.weights.to_numpy(), study.display
+
+    def posed(part: Inputs) -> Problem:
+        return target_problem(study, portfolio_of(Evaluation(part, held)))
+
+    found = on_new_data(study, target_problem(study, current), better, posed, progress)
+    if found is None or np.allclose(held, better.weights, rtol=0, atol=1e-9):
+        return []
+    kept = found.of_fixed(held)
+    saved, gained = kept.cvar - found.cvar, found.expected_return - kept.expected_return
+    promised, left, what = current.cvar - better.cvar, saved, "fall in CVaR"
+    other = f"the return is {display.expected(abs(gained))} {display.return_suffix} "
+    other += f"{'higher' if gained > 0 else 'lower'} than yours"
+    if promised < 1e-6 * abs(current.cvar):
+        promised, left, what = (
+            better.expected_return - current.expected_return,
+            gained,
+            "extra return",
+        )
+        other = f"the CVaR is {display.loss(abs(saved))} {'lower' if saved > 0 else 'higher'}"
+    if promised <= 0:
+        return []
+    share = "none" if left <= 0 else "all" if left >= promised else f"{left / promised:.0%}"
+    return [f"On data left out of the fit, {share} of the {what} survives, and {other}."]
 
 
 def trade_notes(study: Study, current: Portfolio, better: Portfolio) -> list[str]:

@@ -117,13 +117,20 @@ def tail_of(losses: Floats, probabilities: Floats | None, beta: float) -> Tail:
     return Tail(var + 0.0, cvar + 0.0, scenarios, shares, scenarios[tied])
 
 
-def thin_tail_note(tail: Tail, beta: float) -> str | None:
+def thin_tail_note(tail: Tail, beta: float, scenarios: Scenarios) -> str | None:
     """A warning when too few scenarios stand behind the CVaR."""
     # Kish's effective count, so that one scenario with most of the weight counts as one.
     effective = 1 / float(tail.shares @ tail.shares)
-    if effective >= FEW_SCENARIOS - 1e-9:
+    if effective >= FEW_SCENARIOS * scenarios.overlap - 1e-9:
         return None
     level, share = percent(beta, 8), percent(1 - beta, 6)
+    if scenarios.overlap > 1:
+        separate = scenarios.independent_count
+        return (
+            f"The {len(scenarios):,} scenarios overlap, and amount to about {number(separate, 2)} "
+            f"separate ones. The worst {share} of those is {number(separate * (1 - beta), 1)}, so "
+            f"the {level} CVaR is a rough estimate. Shorten the horizon or use a longer history."
+        )
     remedy = "Lower the confidence level or use more scenarios."
     if effective < 1 + 1e-9:
         return (

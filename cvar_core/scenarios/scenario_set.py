@@ -55,6 +55,8 @@ class Scenarios:
         self.means = self.sample_means
         self.notes: tuple[str, ...] = ()
         self.is_checked = False
+        # So many neighbouring rows share a period, as windows over a longer horizon do.
+        self.overlap = 1
         self.filled = Marks.on(returns) if isinstance(returns, pd.DataFrame) else None
         if expected_returns is not None:
             self.means = by_asset(expected_returns, self.assets, "expected returns", default=None)
@@ -64,6 +66,12 @@ class Scenarios:
 
     def __repr__(self) -> str:
         return f"Scenarios({len(self):,} scenarios of {len(self.assets):,} assets)"
+
+    @property
+    def independent_count(self) -> float:
+        """How many separate and equally likely observations these amount to."""
+        shares = self.probabilities
+        return (len(self) if shares is None else 1 / float(shares @ shares)) / self.overlap
 
     @property
     def nbytes(self) -> int:

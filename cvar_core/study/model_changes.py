@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from cvar_core.data.history import History
+from cvar_core.frozen import FrozenMap
 from cvar_core.notes import Notes
 from cvar_core.problem.limits import MaxCVaR
 from cvar_core.scenarios.models.simulation import DISTRIBUTIONS, HISTORIES, OPTION_MODELS, simulate
@@ -42,7 +43,7 @@ def with_model(study: Study, **fields: Any) -> Study:
     }
     if kind != old.model:
         dropped["half_life"] = None
-        if (kind in HISTORIES) != (old.model in HISTORIES) or kind == "filtered":
+        if (kind in HISTORIES) != (old.model in HISTORIES) or kind in ("filtered", "smoothed"):
             dropped["count"] = None
         if kind not in DISTRIBUTIONS and old.moments:
             dropped["moments"] = None
@@ -66,6 +67,16 @@ def with_model(study: Study, **fields: Any) -> Study:
                 "CVaR caps and shocks keep their size, and now apply to the new horizon."
             )
     return study.with_analysis(model=model, problem=problem).remarking(*remarks)
+
+
+def with_means(study: Study, method: str) -> Study:
+    """The user's own start as those in use. The other methods replace them."""
+    if method == "own":
+        means = study.scenarios.expected_returns / study.analysis.model.horizon
+        return study.with_analysis(expected_returns=FrozenMap(means.to_dict()))
+    if study.analysis.expected_returns:
+        study = study.remarking("Your own expected returns were cleared.")
+    return with_model(study.with_analysis(expected_returns=FrozenMap({})), means=method)
 
 
 def with_moments(study: Study, name: str, moments: Moments) -> Study:

@@ -39,6 +39,7 @@ from cvar_core.progress import Progress, no_progress, part_of
 from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.scenarios.models.simulation import DEFAULT_COUNT, HISTORIES, Size
+from cvar_core.scenarios.models.smoothing import DRAWS
 from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.serving.cache import remembered
 from cvar_core.serving.turns import LONGEST_JOB_SECONDS, turn
@@ -109,9 +110,13 @@ class Study:
 
     def remembered(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """A result that depends on these scenarios and on `key`."""
-        own = self.analysis.expected_returns
+        analysis = self.analysis
+        return self.remembered_for_data((analysis.model, analysis.expected_returns, key), compute)
+
+    def remembered_for_data(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """One that is the same whatever the scenario model."""
         with each_solve_within(LONGEST_JOB_SECONDS if self.is_shared else np.inf):
-            return remembered((self._observed_key, self.analysis.model, own, key), compute)
+            return remembered((self._observed_key, key), compute)
 
     @cached_property
     def reading(self) -> Reading:
@@ -170,7 +175,7 @@ class Study:
             return self.observed
         self.refuse_if_large("Modelling scenarios")
         if self.is_shared and model.model not in HISTORIES:
-            count = model.count or DEFAULT_COUNT
+            count = model.count or (DRAWS if model.model == "smoothed" else DEFAULT_COUNT)
             LARGEST_SIMULATION.check(model.model, count, len(self.observed.assets), model.horizon)
         return remembered((self._observed_key, model), lambda: model.build(self.observed, progress))
 

@@ -21,7 +21,7 @@ def _prices() -> Finding:
     tickers = ["SPY", "VOD.L"]
     returns = fetch_returns(tickers, "2024-01-02", "2024-06-28").returns
     is_met = list(returns) == tickers and 110 <= len(returns) <= 130
-    words = f"{len(returns)} daily returns of {' and '.join(returns.columns)} in the first half of 2024."
+    words = f"{len(returns)} daily returns of {' and '.join(returns.columns)} in early 2024."
     return is_met and returns.abs().to_numpy().max() < 0.2, words
 
 

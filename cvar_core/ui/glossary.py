@@ -8,13 +8,26 @@ HELP = {
     ),
     "expected_return": (
         "The mean return over the scenarios. A yearly figure is the mean per period times the "
-        "periods in a year, without compounding. It is no forecast."
+        "periods in a year, without compounding. It is no forecast: the ± is a 90% range."
     ),
     "var": (
         "Value at risk: the loss where the tail begins. It is exceeded no more often than the "
         "tail's share, and says nothing of how much worse things get."
     ),
     "cvar": "Conditional value at risk, or expected shortfall: the average loss within the tail.",
+    "new_data": (
+        "An optimum is fitted to the luck of its sample, so its own CVaR is too low. This one is "
+        "from rows left out of the fit, with a 90% range. A change in the markets can go beyond it."
+    ),
+    "now": "It follows the latest volatility, which fades within weeks.",
+    "smoothed": (
+        "Smooth draws with the data's volatilities and correlations, in place of a few dozen "
+        "unlucky days. The history is mixed back in as far as its tails are lopsided."
+    ),
+    "means": (
+        "Historical means are mostly luck, and a minimum return chases that luck. Shrunk ones are "
+        "moved towards what each asset's risk implies."
+    ),
     "volatility": "The standard deviation of the return. It counts gains as risk, too.",
     "contribution": "An asset's average loss in the portfolio's tail. These add up to the CVaR.",
     "binding": (

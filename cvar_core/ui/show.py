@@ -114,25 +114,26 @@ def asset_colours() -> dict[Hashable, str]:
     return style.colours_of(state.study().all_assets)
 
 
-def figures(portfolio: Portfolio, display: Display) -> None:
-    shown = (
-        (display.return_label, "expected_return", display.periods_per_year or 1),
-        (display.risk_label("VaR"), "var", 1),
-        (display.risk_label("CVaR"), "cvar", 1),
-        (display.volatility_label, "volatility", 1),
-    )
-    with st.container(horizontal=True):
-        for label, name, periods in shown:
-            value = getattr(portfolio, name) * periods
-            st.metric(
-                label,
-                literal(display.loss(value)),
-                None if display.in_money else literal(display.worth(value)),
-                delta_color="off",
-                delta_arrow="off",
-                help=HELP[name],
-                width=205 if display.in_money else 172,
-            )
+def figure(label: str, value: str, below: str | None, tip: str) -> None:
+    options: Any = {"delta_color": "off", "delta_arrow": "off", "width": "content"}
+    st.metric(label, literal(value), below and literal(below), help=tip, **options)
+
+
+def figures(portfolio: Portfolio, display: Display, margin: float | None = None) -> Any:
+    """Returns their row. `margin` is the uncertainty of the expected return."""
+    with (row := st.container(horizontal=True, gap="medium", key="figures")):
+        below = None if margin is None else f"± {display.expected(margin)}"
+        expected = display.expected(portfolio.expected_return)
+        figure(display.return_label, expected, below, HELP["expected_return"])
+        for label, name in (
+            (display.volatility_label, "volatility"),
+            (display.risk_label("VaR"), "var"),
+            (display.risk_label("CVaR"), "cvar"),
+        ):
+            value = getattr(portfolio, name)
+            money = None if display.in_money else display.worth(value)
+            figure(label, display.loss(value), money, HELP[name])
+    return row
 
 
 def remarks(portfolio: Portfolio) -> None:

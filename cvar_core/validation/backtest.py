@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,7 @@ from cvar_core.problem.costs import Costs
 from cvar_core.problem.limits import MaxTrade, MaxTurnover
 from cvar_core.problem.problem import Problem, checked_problem, equal_weights, inputs_of
 from cvar_core.progress import Progress, no_progress
+from cvar_core.risk import current
 from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
@@ -27,6 +29,7 @@ from cvar_core.solvers.methods import Method
 from cvar_core.text import counted, list_names, row_label
 from cvar_core.validation.forecasts import ForecastChecks, check_forecasts
 
+Forecast = Literal["scenarios", "adaptive"]
 CALENDARS = {"daily": "D", "weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 _MOST_LEVERAGE = 10
 _MOST_LOSSES = 1_000_000
@@ -40,7 +43,8 @@ class Backtest:
         returns: After trading costs.
         weights: A row per rebalancing, dated on the first period for which it is held.
         forecasts: Each period's loss before costs, and the var and cvar forecast for it: those of
-            the weights as they had drifted, on the scenarios of the last rebalancing.
+            the weights as they had drifted, on the scenarios of the last rebalancing. Beside
+            adaptive forecasts, those are in scenario_var and scenario_cvar.
         rebalances: For each, the turnover, the cost paid, the in-sample cvar, and `is_solved`.
         compound: False for profit and loss, which adds up.
     """
@@ -81,6 +85,43 @@ class Backtest:
             }
         )
 
+    def performance(self, risk_free: float = 0.0) -> pd.Series:
+        """Per year: the compound `growth`, the `volatility`, and the `sharpe` and `sortino` ratios.
+
+        `risk_free` is a decimal per period. For profit and loss, growth is the mean profit.
+        """
+        frequency = detect_frequency(self.returns.index)
+        periods, excess = (
+            frequency.periods_per_year if frequency else np.nan,
+            self.returns - risk_free,
+        )
+        growth = self.returns.mean() * periods
+        if self.compound:
+            growth = self.growth.iloc[-1] ** (periods / len(self.returns)) - 1
+        spreads = {"sharpe": excess.std(), "sortino": (excess.clip(upper=0) ** 2).mean() ** 0.5}
+        ratios = {
+            name: excess.mean() / spread * periods**0.5 if spread > 1e-12 else np.nan
+            for name, spread in spreads.items()
+        }
+        return pd.Series(
+            {"growth": growth, "volatility": spreads["sharpe"] * periods**0.5, **ratios}
+        )
+
+    @property
+    def calendar_years(self) -> pd.Series:
+        """The return of each. The first and the last may be parts of a year."""
+        years = pd.DatetimeIndex(self.returns.index).year.rename("Year")
+        if self.compound:
+            return (1 + self.returns).groupby(years).prod() - 1
+        return self.returns.groupby(years).sum()
+
+    def with_scenario_forecasts(self) -> "Backtest":
+        """The same run, as if its forecasts had not been adaptive."""
+        table = self.forecasts
+        if "scenario_var" in table:
+            table = table[["loss"]].assign(var=table["scenario_var"], cvar=table["scenario_cvar"])
+        return replace(self, forecasts=table)
+
     def check_forecasts(self) -> ForecastChecks:
         return check_forecasts(
             self.forecasts["loss"], self.forecasts["var"], self.forecasts["cvar"], self.beta
@@ -99,6 +140,7 @@ def backtest(
     weights: "ByAsset | None" = None,
     method: str = "auto",
     progress: Progress = no_progress,
+    forecast: Forecast | None = "scenarios",
 ) -> Backtest:
     """Solve `problem` on each window, and hold the answer until the next rebalancing.
 
@@ -116,12 +158,16 @@ def backtest(
         model: Makes the scenarios from each window.
         cost: The share of each trade that is paid, in place of the rate in `problem.costs`.
         weights: Rebalance to these, and solve nothing.
+        forecast: "scenarios" is the tail of the last rebalancing's scenarios. "adaptive" is that of
+            `forecast_risk`, updated every period. None is quicker, and the weights are the same.
 
     Raises:
         DataError: The rows are no dated history, are too few, or the portfolio loses everything.
         ProblemError: A setting makes no sense.
     """
     problem, history = checked_problem(problem), as_scenarios(returns)
+    if forecast not in (*get_args(Forecast), None):
+        raise ProblemError(f"The forecast is 'scenarios' or 'adaptive', not {forecast!r}.")
     compounds = not (isinstance(returns, Reading) and returns.in_money)
     if model is None or isinstance(model, str):
         model = ScenarioModel(model or "historical", compound=compounds)
@@ -136,7 +182,7 @@ def backtest(
     held = None if problem.current is None else by_asset(problem.current, assets, "current weights")
     capital = _capital(problem, fixed) if model.compound else 1.0
     solver, last, window = Method(method), None, int(window)
-    chosen, records, periods = [], [], []
+    chosen, records, periods, filtered = [], [], [], []
     for count, (start, stop) in enumerate(pairwise([*starts.tolist(), len(table)])):
         progress(count / starts.size)
         seen = table.iloc[0 if growing else start - window : start]
@@ -161,8 +207,12 @@ def backtest(
         gains, fee = (path[:-1] * values[start:stop]).sum(axis=1), float(rates @ trades)
         net = gains.copy()
         net[0] -= fee * (1 + gains[0] * model.compound)
-        forecasts = _forecasts(scenarios, path[:-1], problem.beta)
+        forecasts, wanted = np.full((len(net), 2), np.nan), slice(len(net) if forecast else 1)
+        forecasts[wanted] = _forecasts(scenarios, path[wanted], problem.beta)
         periods.append(np.column_stack([net, -gains, forecasts]))
+        if forecast == "adaptive":
+            known = np.vstack([past.returns.to_numpy(dtype=float), values[start:stop]])
+            filtered.append(_filtered_forecasts(known, path[:-1], problem.beta))
         records.append((trades.sum(), fee, forecasts[0, 1], is_solved))
         chosen.append(target)
         held = path[-1] * capital
@@ -175,7 +225,7 @@ def backtest(
     return Backtest(
         by_period.pop("return"),
         pd.DataFrame(chosen, rebalances.index, assets),
-        by_period,
+        _adapted(by_period, np.concatenate(filtered), problem.beta) if filtered else by_period,
         rebalances,
         problem.beta,
         model.compound,
@@ -271,6 +321,32 @@ def _forecasts(scenarios: Scenarios, weights: Floats, beta: float) -> Floats:
         for losses in scenarios.store.losses_of_each(weights[part])
     )
     return np.array([(tail.var, tail.cvar) for tail in tails])
+
+
+def _filtered_forecasts(known: Floats, weights: Floats, beta: float) -> Floats:
+    """For each period: the mean loss, and VaR and CVaR beyond it, from the rows before it alone.
+
+    `known` are a window's rows and then those periods' own.
+    """
+    length, found = len(known) - len(weights), []
+    for part in slices(len(weights), len(known), _MOST_LOSSES):
+        periods = np.arange(len(weights))[part]
+        losses = -known @ weights[part].T
+        before = np.take_along_axis(losses, np.arange(length)[:, None] + periods, axis=0)
+        mean, volatilities, tails = current.filtered(before, beta)
+        found.append(np.column_stack([mean, volatilities[-1][:, None] * tails]))
+    return np.concatenate(found)
+
+
+def _adapted(table: pd.DataFrame, filtered: Floats, beta: float) -> pd.DataFrame:
+    mean, var, cvar = filtered.T
+    factors = current.corrections(table["loss"].to_numpy() - mean, var, beta)[:-1]
+    return table.assign(
+        var=mean + var * factors,
+        cvar=mean + cvar * factors,
+        scenario_var=table["var"],
+        scenario_cvar=table["cvar"],
+    )
 
 
 def _notes(rebalances: pd.DataFrame, model: ScenarioModel, history: Scenarios) -> tuple[str, ...]:

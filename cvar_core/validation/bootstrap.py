@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
-from cvar_core.arrays import Floats, Indices
-from cvar_core.checks import checked_count, checked_number
-from cvar_core.errors import DataError, InfeasibleError, ProblemError, SolverError, UnboundedError
+from cvar_core.arrays import Floats
+from cvar_core.checks import checked_count
+from cvar_core.errors import DataError, InfeasibleError, SolverError
 from cvar_core.optimization.frontier import efficient_frontier
 from cvar_core.optimization.optimize import solve
 from cvar_core.optimization.portfolio import Portfolio, portfolio_of
@@ -19,16 +19,13 @@ from cvar_core.problem.inputs import Inputs
 from cvar_core.problem.objectives import MinCVaR
 from cvar_core.problem.problem import Problem, checked_problem, inputs_of, rules_of
 from cvar_core.progress import Progress, no_progress
-from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.models.resampling import circular_blocks
 from cvar_core.scenarios.models.scenario_model import ScenarioModel, as_model
-from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
+from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
 from cvar_core.solvers.methods import Method
 from cvar_core.text import list_names
-
-_UNSOLVED = (InfeasibleError, UnboundedError, SolverError)
-# A resample holds this share of the distinct rows, which is Efron's (1983) factor for optimism.
-_SHARE_DRAWN = 1 - 1 / np.e
+from cvar_core.validation.outlook import UNSOLVED, Outlook, ends_of, outlook, usual_block
+from cvar_core.validation.subsets import inputs_on_rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +34,7 @@ class Bootstrap:
     weights: A row for each resample that had an answer.
     cvar: The CVaR of each of those answers on its own resample.
     best: The answer on the data as they are.
-    optimism: How much its CVaR is likely to be too low, judged on the rows left out.
+    optimism: How much its CVaR is likely to be too low, judged on ten folds left out in turn.
     average: The mean of the weights, moved as little as it takes to keep the limits.
     frontiers: If asked for, the least CVaR of each resample (rows) at each expected return
         (columns); infinite where the return is out of reach.
@@ -50,28 +47,25 @@ class Bootstrap:
     average: Portfolio = field(repr=False)
     frontiers: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...] = ()
+    outlook: Outlook | None = field(default=None, repr=False)
 
     def intervals(self, coverage: float = 0.9) -> pd.DataFrame:
         """By asset: the weight's `lower` and `upper` percentile, and the share `held`."""
-        lower, upper = np.quantile(self.weights, _ends(coverage), axis=0)
+        lower, upper = np.quantile(self.weights, ends_of(coverage), axis=0)
         return pd.DataFrame(
             {"lower": lower, "upper": upper, "held": (self.weights.abs() > 1e-6).mean()}
         )
 
     def cvar_interval(self, coverage: float = 0.9) -> tuple[float, float]:
-        lower, upper = np.quantile(self.cvar, _ends(coverage))
-        return float(lower), float(upper)
+        """Where the true CVaR of `best` lies: its CVaR on endless new data like these."""
+        if self.outlook is None:
+            return np.nan, np.nan
+        return self.outlook.interval(coverage)
 
     def frontier_band(self, coverage: float = 0.9) -> pd.DataFrame:
         """By expected return: the `lower` and `upper` percentile of the least CVaR."""
-        ends = np.quantile(self.frontiers, _ends(coverage), axis=0, method="nearest")
+        ends = np.quantile(self.frontiers, ends_of(coverage), axis=0, method="nearest")
         return pd.DataFrame(ends.T, self.frontiers.columns, ["lower", "upper"])
-
-
-def _ends(coverage: float) -> list[float]:
-    if not 0 < checked_number(coverage, "The coverage") < 1:
-        raise ProblemError("The coverage lies between 0 and 1. For 90%, give 0.9.")
-    return [(1 - coverage) / 2, (1 + coverage) / 2]
 
 
 def bootstrap(
@@ -87,11 +81,10 @@ def bootstrap(
 ) -> Bootstrap:
     """Solve again on circular block-bootstrap resamples of the rows.
 
-    The optimism follows Efron (1983).
-
     Args:
         returns: Simple decimal returns, rows by assets.
-        block: Rows per block: by default the cube root of their number, or 1 without dates.
+        block: Rows per block: by default the cube root of their number, 1 without dates, or
+            twice the horizon of overlapping windows.
         model: Makes the scenarios from each resample, so that it is fitted afresh each time.
         frontier_points: Also trace each resample's frontier, at this many returns.
 
@@ -101,7 +94,7 @@ def bootstrap(
     """
     problem, data, model = checked_problem(problem), as_scenarios(returns), as_model(model)
     resamples, count = checked_count(resamples, "The number of resamples", 2), len(data)
-    usual = round(count ** (1 / 3)) if isinstance(data.labels, pd.DatetimeIndex) else 1
+    usual = usual_block(data)
     block = checked_count(usual if block is None else block, "The block length")
     if count < 4 * block:
         raise DataError(
@@ -122,16 +115,15 @@ def bootstrap(
         if frontier_points
         else []
     )
-    found, frontiers, excesses, solver = [], [], [], Method()
+    found, frontiers, solver = [], [], Method()
     for number in range(resamples):
         progress(number / resamples)
         rows = circular_blocks(rng, count, block, count, 1)[:, 0]
-        with suppress(*_UNSOLVED):
-            resampled = _resampled(inputs, problem, data, rows, model)
+        with suppress(*UNSOLVED):
+            resampled = inputs_on_rows(inputs, problem, data, rows, model)
             frontiers.append([_least_cvar(problem, resampled, solver, each) for each in guides])
             answer = solve(problem, resampled, solver, best.weights.to_numpy(), explain=False)
             found.append(answer)
-            excesses += _left_out_excess(data, rows, model, answer, best)
     if len(found) < 2:
         raise InfeasibleError("The limits can be met in fewer than two resamples. Loosen them.")
     notes = []
@@ -140,63 +132,29 @@ def bootstrap(
             f"{resamples - len(found):,} of {resamples:,} resamples had no answer under the "
             "limits, and are left out."
         )
+    ahead = None
+    try:
+        ahead = outlook(problem, inputs, data, model, best.weights.to_numpy())
+    except DataError as error:
+        notes.append(str(error))
     weights = pd.DataFrame([each.weights.to_numpy() for each in found], columns=data.assets)
     return Bootstrap(
         weights,
         pd.Series([each.cvar for each in found], name="cvar"),
         best,
-        _SHARE_DRAWN * float(np.mean(excesses)) if excesses else np.nan,
+        ahead.cvar - best.cvar if ahead else np.nan,
         within_limits(problem, inputs, weights.mean().to_numpy()),
         pd.DataFrame(frontiers, columns=[each.expected_return for each in guides]),
         tuple(notes),
-    )
-
-
-def _resampled(
-    inputs: Inputs, problem: Problem, data: Scenarios, rows: Indices, model: ScenarioModel | None
-) -> Inputs:
-    shares = data.probability_of(rows)
-    if not shares.any():
-        raise InfeasibleError
-    probabilities = None if data.probabilities is None else shares / shares.sum()
-    drawn = Scenarios(pd.DataFrame(data.store.rows(rows), columns=data.assets), probabilities)
-    if model:
-        return inputs_of(problem, model.build(drawn).expecting_as(data, model.horizon))
-    return replace(
-        inputs,
-        scenarios=drawn.expecting_as(data),
-        benchmark=None if inputs.benchmark is None else inputs.benchmark[rows],
+        ahead,
     )
 
 
 def _least_cvar(problem: Problem, inputs: Inputs, solver: Method, guide: Portfolio) -> float:
     asked = replace(problem, objective=MinCVaR(), min_return=guide.expected_return)
-    with suppress(*_UNSOLVED):
+    with suppress(*UNSOLVED):
         return solve(asked, inputs, solver, guide.weights.to_numpy(), explain=False).cvar
     return np.inf
-
-
-def _left_out_excess(
-    data: Scenarios, rows: Indices, model: ScenarioModel | None, answer: Portfolio, best: Portfolio
-) -> list[float]:
-    """On the rows left out: the resample's answer, which has not seen them, against `best`.
-
-    Taking the difference on the same rows cancels the noise of so small a sample.
-    """
-    left_out, horizon = np.setdiff1d(np.arange(len(data)), rows), model.horizon if model else 1
-    shares = data.probability_of(left_out)
-    if left_out.size <= horizon or not shares.any():
-        return []
-    unseen = Scenarios(
-        data.store.rows(left_out), None if data.probabilities is None else shares / shares.sum()
-    )
-    if model and horizon > 1:
-        unseen = ScenarioModel("bootstrap", 2000, horizon, compound=model.compound).build(unseen)
-    new, old = (
-        tail_of(unseen.store.losses(each.weights.to_numpy()), unseen.probabilities, best.beta).cvar
-        for each in (answer, best)
-    )
-    return [new - old]
 
 
 def within_limits(problem: Problem, inputs: Inputs, weights: Floats) -> Portfolio:

@@ -12,6 +12,7 @@ from cvar_core.arrays import Floats, Mask, finite_vector
 from cvar_core.errors import DataError
 from cvar_core.risk.tail import checked_beta
 from cvar_core.text import number, percent
+from cvar_core.text import p_value as written
 
 Outcome = Literal["passed", "failed", "too little data", "green", "yellow", "red"]
 SIGNIFICANCE = 0.05
@@ -99,6 +100,11 @@ def _log_likelihood(hits: float, misses: float, chance: float | None = None) -> 
 def _judged(
     name: str, statistic: float, p_value: float, enough: bool, passed: str, failed: str
 ) -> Verdict:
+    if SIGNIFICANCE / 2 < p_value < 2 * SIGNIFICANCE:
+        close = (
+            f" It is a close call: the p-value is {written(p_value)}, and the test's line is 0.05."
+        )
+        passed, failed = passed + close, failed + close
     if p_value < SIGNIFICANCE:
         return Verdict(name, statistic, p_value, "failed", failed)
     if enough:
@@ -182,7 +188,7 @@ def _christoffersen(breached: Mask) -> Verdict:
         ratio,
         p_value,
         bool(enough),
-        f"{rates}: no sign that they cluster.",
+        f"{rates}: chance can explain the difference.",
         failed,
     )
 
@@ -238,7 +244,7 @@ def _acerbi_szekely(
     total = (
         f"Losses beyond VaR came to {percent(1 - statistic, 3)} of what the CVaR forecasts allowed"
     )
-    passed = f"{total}: no sign that CVaR is understated."
+    passed = f"{total}, which does not show that CVaR is understated."
     return _judged(
         name,
         statistic,

@@ -72,4 +72,5 @@ def visitor(monkeypatch):
     # The charts skip plotly's validation for speed, so it is done here.
     unchecked = style.figure
     monkeypatch.setattr(style, "figure", lambda *a, **k: go.Figure(unchecked(*a, **k).to_dict()))
+    monkeypatch.setattr("cvar_core.reporting.outlook._MOST_REBALANCINGS", 2)
     return Visitor().run()

@@ -12,8 +12,26 @@ def test_the_backtest_is_the_librarys(monthly, industries):
     monthly.set("selectbox", "rebalance", "yearly").set("number_input", "backtest_cost", 0.5)
     figures = cv.backtest(industries, window=60, rebalance="yearly", cost=0.005).figures
     assert f"of {figures['promised_cvar']:.2%} and delivered {figures['cvar']:.2%}" in monthly.lead
-    assert list(monthly.table("Strategy").index) == ["Optimal", "Mean-variance", "Equal weights"]
-    assert "Kupiec" in monthly.tab("backtest_tab", "Were the forecasts right?").text("markdown")
+    table, verdict = monthly.table("Strategy"), monthly.lead
+    assert set(table.index) == {"Optimal", "Smoothed", "Mean-variance", "Equal weights"}
+    assert table["Realised CVaR"].is_monotonic_increasing
+    tests = monthly.tab("backtest_tab", "Were the forecasts right?").text("markdown")
+    assert (tests.count("Kupiec"), monthly.lead) == (2, verdict)
+
+
+def test_honest_figures_and_steadier_weights_on_the_first_page(visitor, stocks):
+    found, figures = cv.bootstrap(stocks, resamples=2), visitor.metrics()
+    assert figures["CVaR on new data"] == f"{found.best.cvar + found.optimism:.2%}"
+    assert figures["CVaR now"] == f"{cv.forecast_risk(stocks, found.best.weights).cvar:.2%}"
+    assert "Walked forward on these data" in visitor.text("caption")
+    steadier = cv.optimize(cv.simulate(stocks, "smoothed"))
+    assert visitor.click("Use steadier").metrics()["1-day 95% CVaR"] == f"{steadier.cvar:.2%}"
+    visitor.set("selectbox", "means", "shrunk")
+    expected = cv.estimate_returns(stocks) @ steadier.weights * 252
+    assert visitor.metrics()["Expected return a year"] == f"{expected:.2%}"
+    visitor.set("selectbox", "means", "own")
+    assert visitor.metrics()["Expected return a year"] == f"{expected:.2%}"
+    assert len(visitor.study.analysis.expected_returns) == 20
 
 
 def test_the_average_is_adopted_until_a_setting_changes(monthly, industries):
@@ -22,9 +40,6 @@ def test_the_average_is_adopted_until_a_setting_changes(monthly, industries):
     )
     found = cv.bootstrap(industries)
     assert monthly.open("optimize").metrics()["1-month 95% CVaR"] == f"{found.average.cvar:.2%}"
-    assert f"expect about {found.best.cvar + found.optimism:.2%}" in monthly.click("flatter").text(
-        "info"
-    )
     assert "adopted" not in monthly.set("slider", "beta", 90.0).text("info")
     assert len(monthly.study.analysis.pins) == 1
 

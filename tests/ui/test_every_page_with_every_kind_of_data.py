@@ -25,7 +25,10 @@ KINDS = {
     "three rows": table(3, 2, "B"),
 }
 TABS = {
-    "optimize": ("optimize_tab", ["Weights and comparison", "Why this portfolio"]),
+    "optimize": (
+        "optimize_tab",
+        ["Weights and comparison", "Why this portfolio", "Expected returns"],
+    ),
     "data": ("as_read", [True]),
     "frontier": ("limits", [False]),
     "what_if": (
@@ -42,7 +45,6 @@ TABS = {
             None,
             "Were the forecasts right?",
             "How sure are the weights?",
-            "The frontier's band",
             "As β moves",
         ],
     ),
@@ -51,14 +53,12 @@ TABS = {
 MESSAGES = {
     ("three rows", "Is the model any good?"): "use more data",
     ("three rows", "How sure are the weights?"): "Use more rows",
-    ("three rows", "The frontier's band"): "Use more rows",
 }
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_grid(visitor, kind, monkeypatch):
     monkeypatch.setattr("cvar_core.reporting.trust.RESAMPLES", 8)
-    monkeypatch.setattr("cvar_core.reporting.trust._BAND_RESAMPLES", 3)
     monkeypatch.setattr("cvar_core.study.study.FRONTIER_POINTS", 6)
     frame = KINDS[kind]
     is_dated = isinstance(frame.index, pd.DatetimeIndex)

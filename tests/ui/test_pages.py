@@ -14,12 +14,15 @@ def test_opens_solved(visitor, stocks):
         f"On the worst 5% of days this portfolio loses {best.cvar:.2%} on average, "
         f"or ${best.cvar * 1e6:,.0f} of $1,000,000."
     )
-    assert visitor.metrics() == {
-        "Expected return a year": f"{best.expected_return * 252:.2%}",
-        "1-day 95% VaR": f"{best.var:.2%}",
-        "1-day 95% CVaR": f"{best.cvar:.2%}",
-        "1-day volatility": f"{best.volatility:.2%}",
-    }
+    assert (
+        visitor.metrics().items()
+        >= {
+            "Expected return a year": f"{best.expected_return * 252:.2%}",
+            "1-day 95% VaR": f"{best.var:.2%}",
+            "1-day 95% CVaR": f"{best.cvar:.2%}",
+            "1-day volatility": f"{best.volatility:.2%}",
+        }.items()
+    )
     tables = {each.value.index.name: each.value for each in visitor.app.dataframe}
     equal = cv.evaluate(stocks, np.full(20, 0.05))
     assert tables["Portfolio"].loc["Equal weights", "1-day 95% CVaR"] == pytest.approx(

@@ -11,7 +11,7 @@ from cvar_core.scenarios.models.paths import Request
 from cvar_core.scenarios.moments import square_root
 
 
-def _sobol(size: int, rng: np.random.Generator) -> Callable[[int], Floats]:
+def sobol_points(size: int, rng: np.random.Generator) -> Callable[[int], Floats]:
     """Successive points of one scrambled sequence, strictly inside the unit cube."""
     from scipy.stats import qmc
 
@@ -35,7 +35,7 @@ def elliptical(
     """
     rng, horizon = request.rng, request.horizon
     rank = len(root)
-    even = _sobol(rank + (degrees is not None), rng) if sobol and rank else None
+    even = sobol_points(rank + (degrees is not None), rng) if sobol and rank else None
 
     def paths(rows: int) -> Floats:
         if even is None:

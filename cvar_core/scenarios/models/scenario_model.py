@@ -10,6 +10,7 @@ from cvar_core.checks import checked_count
 from cvar_core.errors import ProblemError
 from cvar_core.frozen import freeze
 from cvar_core.progress import Progress, no_progress
+from cvar_core.scenarios.models.means import Means, checked_means, shrunk_means
 from cvar_core.scenarios.models.shocks import Shock, add_shocks
 from cvar_core.scenarios.models.simulation import simulate
 from cvar_core.scenarios.models.views import (
@@ -29,7 +30,8 @@ class ScenarioModel:
     """The arguments of `simulate`, then shocks to add and views to impose, in that order.
 
     `moments` stand in for the data's own. An asset that they leave out must be constant, as
-    cash is.
+    cash is. `means` is the method of `estimate_returns`. It sets the expected returns of the assets
+    that no view or stated moment speaks of, and does not move the scenarios.
     """
 
     model: str = "historical"
@@ -44,8 +46,10 @@ class ScenarioModel:
     moments: Moments | None = None
     shocks: Sequence[Shock] = ()
     views: Sequence[View] = ()
+    means: Means = "historical"
 
     def __post_init__(self) -> None:
+        checked_means(self.means)
         freeze(
             self,
             horizon=checked_count(self.horizon, "The horizon"),
@@ -61,11 +65,22 @@ class ScenarioModel:
         """The scenarios are the data themselves."""
         return self == ScenarioModel(seed=self.seed, compound=self.compound)
 
+    @property
+    def keeps_rows(self) -> bool:
+        """The same, but that the expected returns may differ."""
+        return replace(self, means="historical").is_plain
+
     def build(self, returns: ScenarioSource, progress: Progress = no_progress) -> Scenarios:
         """The scenarios for these returns."""
         observed = as_scenarios(returns)
-        if self.is_plain:
-            return observed
+        scenarios = observed if self.keeps_rows else self._scenarios(observed, progress)
+        if self.means == "historical" or self.moments:
+            return scenarios
+        has_view = observed.assets.isin([name for view in self.views for name in view.mix])
+        shifts = (shrunk_means(observed) - observed.sample_means) * self.horizon
+        return scenarios.expecting(scenarios.means + np.where(has_view, 0, shifts))
+
+    def _scenarios(self, observed: Scenarios, progress: Progress) -> Scenarios:
         scenarios = simulate(
             observed if self.moments is None else _completed(self.moments, observed),
             self.model,

@@ -77,8 +77,10 @@ def add_shocks(scenarios: ScenarioSource, shocks: "list[Shock] | tuple[Shock, ..
     rows = [conditional_returns(scenarios, shock.moves) for shock in shocks]
     added = pd.DataFrame(rows, index=[shock.name for shock in shocks])
     old = scenarios.probability_of(np.arange(len(scenarios)))
-    return Scenarios(
+    stressed = Scenarios(
         pd.concat([scenarios.returns, added]),
         np.concatenate([old * left, shares]),
         scenarios.means * left + shares @ added.to_numpy(),
     ).noting(*scenarios.notes)
+    stressed.overlap = scenarios.overlap
+    return stressed.doubting(*scenarios.doubts)

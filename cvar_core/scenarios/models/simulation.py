@@ -14,14 +14,15 @@ from cvar_core.errors import DataError, ProblemError
 from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.models import distributions, resampling
 from cvar_core.scenarios.models.paths import Request
+from cvar_core.scenarios.models.smoothing import smoothed
 from cvar_core.scenarios.models.student import fitted_degrees
 from cvar_core.scenarios.moments import Moments, square_root
 from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
-from cvar_core.text import counted, list_names, number
+from cvar_core.text import counted, list_names, number, percent
 
 Kind = Literal[
     "historical", "age_weighted", "bootstrap", "block_bootstrap", "normal", "gbm",
-    "student_t", "filtered",
+    "student_t", "filtered", "smoothed",
 ]  # fmt: skip
 HISTORIES = ("historical", "age_weighted")
 DISTRIBUTIONS = ("normal", "gbm", "student_t")
@@ -76,10 +77,11 @@ def simulate(
 
     Args:
         source: Returns, oldest first; or `Moments` for "normal", "gbm" and "student_t".
-        model: One of those, or "historical", "age_weighted", "bootstrap", "block_bootstrap" or
-            "filtered".
+        model: One of those, or "historical", "age_weighted", "bootstrap", "block_bootstrap",
+            "filtered", or "smoothed" for weights that hold up better on new data.
         count: How many to draw, 10,000 by default. The two histories keep their latest `count`
             rows, and "filtered" over one period uses each row once unless a count is given.
+            "smoothed" draws 4,096, and may add the rows themselves.
         sobol: Scrambled Sobol points in place of pseudo-random ones, for the three distributions.
         degrees_of_freedom: For "student_t"; fitted by default.
         half_life: In periods. For "age_weighted", a quarter of the rows by default; for the
@@ -102,11 +104,7 @@ def simulate(
     }
     _check_options(model, [name for name, value in given.items() if value is not None])
     base = source if isinstance(source, Moments) else as_scenarios(source)
-    horizon = checked_count(horizon, "The horizon")
-    if horizon > _LONGEST_HORIZON:
-        raise ProblemError(
-            f"The horizon is over the limit of {_LONGEST_HORIZON:,} periods. Shorten it."
-        )
+    horizon = _checked_horizon(horizon)
     if count is not None:
         count = checked_count(count, "The number of scenarios")
     if half_life is not None:
@@ -122,29 +120,68 @@ def simulate(
     if model not in HISTORIES:
         LARGEST.check(model, request.count, len(base.assets), horizon)
     if model in DISTRIBUTIONS:
-        return _from_distribution(base, model, request, sobol, degrees_of_freedom)
-    if isinstance(base, Moments):
+        made = _from_distribution(base, model, request, sobol, degrees_of_freedom)
+    elif isinstance(base, Moments):
         raise ProblemError(
             f"The model '{model}' needs returns. For Moments use {list_names(DISTRIBUTIONS)}."
         )
-    if model in HISTORIES:
-        return _from_history(base, request, count, model == "age_weighted", half_life)
-    returns = np.ascontiguousarray(base.returns.to_numpy(dtype=float))
-    labels, notes = None, []
-    if model == "bootstrap":
-        values, means = resampling.bootstrap(request, returns, base.probabilities)
-    elif model == "block_bootstrap":
-        _check_is_path(base, "Blocks")
-        block = checked_count(DEFAULT_BLOCK if block is None else block, "The block length")
-        values, means = resampling.block_bootstrap(request, returns, block)
-        notes += ["Over one period, blocks make no difference."] * (horizon == 1)
+    elif model in HISTORIES:
+        made = _from_history(base, request, count, model == "age_weighted", half_life)
+    elif model == "smoothed":
+        made = _smoothed(base, request, count, seed)
+    elif model == "filtered":
+        made = _filtered(base, request, count is not None or horizon > 1, half_life)
     else:
-        _check_is_path(base, "Filtered scenarios")
-        draws = count is not None or horizon > 1
-        decay = 0.5 ** (1 / (half_life or FILTER_HALF_LIFE))
-        values, means = resampling.filtered(request, returns, decay, draws)
-        labels = None if draws else base.labels
-    return _named(values, base.assets, means, notes, labels)
+        made = _drawn_rows(base, request, model, block)
+    # Only the source can be in doubt. Returns over a year may well look like prices.
+    return made.doubting(*getattr(base, "doubts", ()))
+
+
+def _rows_of(base: Scenarios) -> Floats:
+    return np.ascontiguousarray(base.returns.to_numpy(dtype=float))
+
+
+def _drawn_rows(base: Scenarios, request: Request, model: str, block: int | None) -> Scenarios:
+    if model == "bootstrap":
+        values, means = resampling.bootstrap(request, _rows_of(base), base.probabilities)
+        return _named(values, base.assets, means, [])
+    assert model == "block_bootstrap"
+    _check_is_path(base, "Blocks")
+    block = checked_count(DEFAULT_BLOCK if block is None else block, "The block length")
+    values, means = resampling.block_bootstrap(request, _rows_of(base), block)
+    notes = ["Over one period, blocks make no difference."] * (request.horizon == 1)
+    return _named(values, base.assets, means, notes)
+
+
+def _filtered(base: Scenarios, request: Request, draws: bool, half_life: float | None) -> Scenarios:
+    _check_is_path(base, "Filtered scenarios")
+    decay = 0.5 ** (1 / (half_life or FILTER_HALF_LIFE))
+    values, means = resampling.filtered(request, _rows_of(base), decay, draws)
+    return _named(values, base.assets, means, [], None if draws else base.labels)
+
+
+def _smoothed(base: Scenarios, request: Request, count: int | None, seed: int) -> Scenarios:
+    _check_order(base)
+    found = smoothed(base, count if request.horizon == 1 else None, int(seed))
+    values, probabilities = found.values, found.probabilities
+    if request.horizon > 1:
+        values, probabilities = resampling.bootstrap(request, values, probabilities)[0], None
+    note = (
+        f"The data are lopsided, so they keep {percent(found.share, 2)} of the probability "
+        "themselves. The rest goes to smooth draws."
+        if found.share
+        else "The data are no more lopsided than is usual, so all the scenarios are smooth draws."
+    )
+    table = pd.DataFrame(values, columns=base.assets, copy=False)
+    return Scenarios(table, probabilities, request.expected(base.sample_means)).noting(note)
+
+
+def _checked_horizon(horizon: int) -> int:
+    if checked_count(horizon, "The horizon") > _LONGEST_HORIZON:
+        raise ProblemError(
+            f"The horizon is over the limit of {_LONGEST_HORIZON:,} periods. Shorten it."
+        )
+    return int(horizon)
 
 
 def _check_options(model: str, options: list[str]) -> None:
@@ -231,7 +268,9 @@ def _from_history(
         notes.append(f"A scenario counts half as much for each {number(half_life)} periods of age.")
     if probabilities is not None:
         probabilities = probabilities / (probabilities.sum() or 1)
-    return Scenarios(frame, probabilities).noting(*notes)
+    scenarios = Scenarios(frame, probabilities).noting(*notes)
+    scenarios.overlap = horizon
+    return scenarios
 
 
 def _from_distribution(

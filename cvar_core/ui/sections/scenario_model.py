@@ -13,6 +13,7 @@ from cvar_core.scenarios.moments import Moments
 from cvar_core.study import model_changes
 from cvar_core.study.study import Study
 from cvar_core.ui import show, state
+from cvar_core.ui.glossary import HELP
 from cvar_core.ui.inputs import editor, scaled_input
 from cvar_core.ui.sections import uploads
 
@@ -20,7 +21,10 @@ _MOST_TYPED = 30
 _TIPS = {
     "historical": "Each stretch of the data as long as the horizon is one scenario.",
     "age_weighted": "Recent periods count for more.",
-    "filtered": "Each past move is rescaled from the volatility of its time to today's.",
+    "smoothed": HELP["smoothed"],
+    "filtered": "Each past move is rescaled from the volatility of its time to today's. That is "
+    "good for measuring risk, but weights chosen by it trade about four times as much and had a "
+    "larger CVaR in tests. To choose weights, use the smoothed model.",
     "bootstrap": "Past periods are drawn at random and strung together.",
     "block_bootstrap": "Runs of past periods are drawn, so bad days still come in clusters.",
     "normal": "The data's means and covariances, with thin tails.",
@@ -64,7 +68,7 @@ def draw(study: Study) -> None:
             study,
             "count",
             "Latest scenarios" if is_history else "Scenarios",
-            "all" if uses_all else f"{simulation.DEFAULT_COUNT:,}",
+            "all" if uses_all else f"{len(study.scenarios):,}",
             step=10_000.0,
             format="%.0f",
         )

@@ -13,6 +13,7 @@ from cvar_core.text import list_names
 from cvar_core.ui import show, state
 from cvar_core.ui.glossary import HELP
 from cvar_core.ui.inputs import scaled_input
+from cvar_core.ui.sections import outlook
 
 
 def draw(study: Study) -> None:
@@ -23,6 +24,7 @@ def draw(study: Study) -> None:
     if study.display.in_money:
         _return_period(study)
     _return_slider(study)
+    outlook.means_menu(study)
     _bound_input(study, "Largest weight", 1, "The most that any one asset may make up.")
     if not study.display.in_money:
         state.bound(

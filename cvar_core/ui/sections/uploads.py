@@ -67,7 +67,7 @@ def take(files: list[File], expected: Use | None) -> None:
         return
     if expected and files[0].size < _MOST_MOMENT_BYTES and _took_moments(files[0]):
         state.tell(f"{files[0].name or 'That'} was taken for means and covariances.")
-        st.session_state.upload_page = "scenarios"
+        st.session_state.wanted_page = "scenarios"
         return
     upload = Upload(files, expected or "returns")
     if upload.use == "holdings" and _are_dated_returns(files):
@@ -80,7 +80,7 @@ def take(files: list[File], expected: Use | None) -> None:
     if upload.use != expected:
         what = "prices or returns" if upload.use == "returns" else "a list of holdings"
         state.tell(f"{upload.source.title} was taken for {what}, and is shown on this page.")
-        st.session_state.upload_page = _PAGES[upload.use]
+        st.session_state.wanted_page = _PAGES[upload.use]
         if upload.use == "returns":
             st.session_state.setdefault("kept", {})["source"] = "Upload"
 
@@ -123,8 +123,8 @@ def _are_dated_returns(files: list[File]) -> bool:
 
 def go_to_their_page(address: str) -> None:
     """A callback cannot change the page, so it leaves word for the redraw."""
-    name = st.session_state.pop("upload_page", None)
-    if name and name.replace("_", "-") != address:
+    name = st.session_state.pop("wanted_page", None)
+    if name and name.replace("_", "-") != (address or "optimize"):
         st.switch_page(page(name))
 
 

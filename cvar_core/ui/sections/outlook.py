@@ -1,0 +1,92 @@
+"""What stands beside an in-sample figure. It is worked out after the charts have been sent."""
+
+from typing import Any
+
+import pandas as pd
+import streamlit as st
+
+from cvar_core.frozen import FrozenMap
+from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.reporting import outlook
+from cvar_core.reporting.limit_tables import unscaled
+from cvar_core.study import model_changes
+from cvar_core.study.study import Study
+from cvar_core.ui import show, state
+from cvar_core.ui.glossary import HELP
+from cvar_core.ui.inputs import editor
+from cvar_core.ui.sections.scenario_model import set_model
+
+RETURNS_TAB = "Expected returns"
+_MEANS = {"historical": "Historical", "shrunk": "Shrunk for luck", "own": "My own"}
+
+
+def figures(study: Study, best: Portfolio, row: Any) -> None:
+    """Adds to the `row` of figures."""
+    display = study.display
+    with show.progress("Testing on rows left out") as report:
+        expected = outlook.expected_cvar(study, report)
+    with row:
+        if expected:
+            middle, lower, upper = map(display.loss, expected)
+            show.figure("CVaR on new data", middle, f"{lower} to {upper}", HELP["new_data"])
+        if now := outlook.risk_now(study, best):
+            tip = f"{show.literal(outlook.now_sentence(study, now))} {HELP['now']}"
+            show.figure("CVaR now", display.loss(now.cvar), f"{now.weather} markets", tip)
+
+
+def steadier_offer(study: Study) -> None:
+    kind = study.analysis.model.model
+    if study.is_large or kind not in ("historical", "smoothed") or len(study.observed.assets) < 2:
+        return
+    with st.container(horizontal=True, vertical_alignment="center"):
+        label, other = ("Use steadier weights", "smoothed")
+        if kind == "smoothed":
+            label, other = "Back to plain history", "historical"
+        st.button(label, on_click=set_model, kwargs={"model": other}, help=HELP["smoothed"])
+        with st.container(), show.progress("Comparing on your data") as report:
+            show.caption(outlook.steadier_sentence(study, report))
+
+
+def means_menu(study: Study) -> None:
+    def choose(method: str) -> None:
+        state.apply(lambda old: model_changes.with_means(old, method))
+        if method == "own":
+            st.session_state.optimize_tab, st.session_state.wanted_page = RETURNS_TAB, "optimize"
+
+    state.bound(
+        st.selectbox,
+        "Expected returns",
+        "means",
+        "own" if study.analysis.expected_returns else study.analysis.model.means,
+        choose,
+        options=list(_MEANS),
+        format_func=_MEANS.get,
+        help=HELP["means"],
+        disabled=study.is_large,
+    )
+
+
+def returns_editor(study: Study) -> None:
+    study.refuse_if_large("A table of each asset")
+    display = study.display
+    frame = (outlook.returns_table(study).frame * display.loss_factor).round(8)
+
+    def change(old: Study, table: pd.DataFrame) -> Study:
+        typed = table["In use"][table["In use"] != frame["In use"]]
+        factor = display.return_factor * display.horizon
+        own = {**old.analysis.expected_returns, **typed.map(lambda x: unscaled(x, factor))}
+        kept = {name: mean for name, mean in own.items() if pd.notna(mean)}
+        return old.with_analysis(expected_returns=FrozenMap(kept))
+
+    show.caption(
+        f"{display.return_label}{display.loss_unit}. Nine times in ten, a historical mean is "
+        "within “give or take” of the true one. Type your own in the last column."
+    )
+    editor(
+        "expected",
+        frame,
+        change,
+        disabled=["_index", *frame.columns[:-1]],
+        column_config={name: st.column_config.NumberColumn(format="%,.2f") for name in frame},
+        height=35 * min(len(frame), 10) + 38,
+    )

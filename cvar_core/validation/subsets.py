@@ -1,0 +1,31 @@
+"""A problem's inputs on some of the data's rows."""
+
+from dataclasses import replace
+
+import pandas as pd
+
+from cvar_core.arrays import Indices
+from cvar_core.errors import InfeasibleError
+from cvar_core.problem.inputs import Inputs
+from cvar_core.problem.problem import Problem, inputs_of
+from cvar_core.scenarios.models.scenario_model import ScenarioModel
+from cvar_core.scenarios.scenario_set import Scenarios
+
+
+def inputs_on_rows(
+    inputs: Inputs, problem: Problem, data: Scenarios, rows: Indices, model: ScenarioModel | None
+) -> Inputs:
+    """A model is fitted afresh. Raises `InfeasibleError` if the rows have no probability."""
+    shares = data.probability_of(rows)
+    if not shares.any():
+        raise InfeasibleError
+    probabilities = None if data.probabilities is None else shares / shares.sum()
+    table = pd.DataFrame(data.store.rows(rows), columns=data.assets, copy=False)
+    drawn = Scenarios(table, probabilities).doubting()
+    if model and not model.keeps_rows:
+        return inputs_of(problem, model.build(drawn).expecting_as(data, model.horizon))
+    return replace(
+        inputs,
+        scenarios=(model.build(drawn) if model else drawn).expecting_as(data),
+        benchmark=None if inputs.benchmark is None else inputs.benchmark[rows],
+    )

@@ -83,6 +83,7 @@ def _differences(case: Case, ours: Outcome, plain: Outcome) -> list[str]:
         figures = {
             "CVaR": each.cvar,
             "VaR": each.var,
+            "CDaR": each.cdar,
             "expected return": each.expected_return,
             "volatility": each.volatility,
             "utility": each.expected_return - getattr(objective, "risk_aversion", 0) * each.cvar,

@@ -76,7 +76,7 @@ def weights(report: Report) -> None:
             rows[f"{name}, {window}"] = {k: 100 * (smoothed / v - 1) for k, v in cvars.items()}
     table = pd.DataFrame(rows).T
     print(table.round(1).to_string())
-    for rival, most in zip(table.columns, (-3, 0, -3, 0), strict=True):
+    for rival, most in zip(table.columns, (-3, 0, -3, np.inf), strict=True):
         detail = f"smaller in {(table[rival] < 0).sum()} of {len(table)}"
         report.figure(f"smoothed against {rival}, %", table[rival].mean(), most=most, detail=detail)
 

@@ -11,8 +11,6 @@ from benchmarks.data import factor_matrix
 from cvar_core.arrays import Floats
 
 SIZES = (*[20] * 7, *[50] * 4, *[100] * 3, 200, 500)
-# Among more assets, a search for the best few may find no choice at all in its time.
-_MOST_COUNTED = 30
 SEARCH_SECONDS = 0.5
 
 
@@ -69,11 +67,12 @@ def _problem(rng: np.random.Generator, scenarios: cv.Scenarios) -> cv.Problem:
     objectives = [
         cv.MinCVaR(), cv.MinCVaR(), cv.MaxReturn(), cv.MaxReturn(), cv.MinVariance(),
         cv.MinVariance(), cv.Utility(10 ** rng.uniform(-2, 0)), cv.MaxRatio(), cv.RiskParity(),
-        cv.MinVaR(SEARCH_SECONDS),
+        cv.MinVaR(SEARCH_SECONDS), cv.MinCDaR() if scenarios.is_path else cv.MinCVaR(),
     ]  # fmt: skip
     objective = objectives[rng.integers(len(objectives))]
     if isinstance(objective, cv.RiskParity):
-        return cv.Problem(objective=objective, beta=beta)
+        budgets = rng.dirichlet(np.full(width, 2)) if rng.random() < 0.5 else None
+        return cv.Problem(objective=cv.RiskParity(budgets), beta=beta)
     most = round(float(rng.choice([3, 8])) / width, 4)
     caps = most * rng.uniform(1, 1.5, width)
     styles: list[tuple[Any, float]] = [
@@ -90,9 +89,11 @@ def _problem(rng: np.random.Generator, scenarios: cv.Scenarios) -> cv.Problem:
         if rng.random() < 0.3
         for each in kind
     ]
-    if rng.random() < 0.12 and budget and width <= _MOST_COUNTED:
+    if rng.random() < 0.12 and budget:
         limits.append(cv.MaxAssets(int(0.9 * width), time_limit=10 * SEARCH_SECONDS))
-    has_costs = rng.random() < 0.2
+    if rng.random() < 0.1:
+        limits.append(cv.MinPosition(0.3 / width, time_limit=10 * SEARCH_SECONDS))
+    has_costs, selling = rng.random() < 0.2, rng.choice([None, 0.003])  # type: ignore[arg-type]
     return cv.Problem(
         objective=objective,
         beta=beta,
@@ -101,7 +102,7 @@ def _problem(rng: np.random.Generator, scenarios: cv.Scenarios) -> cv.Problem:
         budget=budget,
         limits=limits,
         current=current,
-        costs=cv.Costs(rng.uniform(2e-4, 2e-3, width), 63) if has_costs else None,
+        costs=cv.Costs(rng.uniform(2e-4, 2e-3, width), 63, selling) if has_costs else None,
         benchmark=dict(enumerate(current)),
     )
 
@@ -120,6 +121,7 @@ def _limits(
         held = float(anchor[sectors == sector].sum())
         return cv.Group(f"G{sector}", np.flatnonzero(sectors == sector), held - 0.05, held + 0.05)
 
+    nearest = np.abs(anchor - current).argmin()
     blend = {0.9: 0.5, 0.99: 0.5}
     return [
         [cv.MaxCVaR(room[0] * cvar(anchor, 0.95), 0.95)],
@@ -130,6 +132,11 @@ def _limits(
         [cv.MaxLeverage(room[3] * np.abs(anchor).sum())],
         [cv.MaxTurnover(room[4] * np.abs(anchor - current).sum())],
         [cv.MaxTrade(room[5] * np.abs(anchor - current).max())],
+        [cv.Lock(np.flatnonzero(anchor > current)[:3].tolist(), buy=None), cv.Lock(int(nearest))]
+        * (rng.random() < 0.5),
+        [cv.MaxCDaR(room[6] * cv.evaluate(scenarios, anchor, 0.9).cdar, 0.9)]  # type: ignore[operator]
+        if scenarios.is_path and rng.random() < 0.4
+        else [],
     ]
 
 
@@ -137,7 +144,7 @@ def _at_edge(
     rng: np.random.Generator, scenarios: cv.Scenarios, problem: cv.Problem, beyond: float
 ) -> tuple[str, cv.Problem]:
     """A new floor on return or cap on CVaR, or a cap on turnover under those."""
-    convex = [limit for limit in problem.limits if not isinstance(limit, cv.MaxAssets)]
+    convex = [limit for limit in problem.limits if not limit.is_search]
     kind, plain = rng.integers(5), replace(problem, limits=convex)
     if kind < 2:
         top = cv.optimize(scenarios, replace(plain, objective=cv.MaxReturn())).expected_return

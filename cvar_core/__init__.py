@@ -18,27 +18,28 @@ from cvar_core.optimization.frontier import Frontier, efficient_frontier
 from cvar_core.optimization.optimize import optimize
 from cvar_core.optimization.portfolio import Portfolio, evaluate
 from cvar_core.problem.costs import Costs
-from cvar_core.problem.limits import (
-    Group,
-    Linear,
-    MaxAssets,
-    MaxCVaR,
-    MaxLeverage,
-    MaxTrackingCVaR,
-    MaxTrade,
-    MaxTurnover,
-)
+from cvar_core.problem.limits import Group, Linear, MaxCDaR, MaxCVaR, MaxTrackingCVaR
 from cvar_core.problem.objectives import (
     MaxRatio,
     MaxReturn,
+    MinCDaR,
     MinCVaR,
     MinVaR,
     MinVariance,
     RiskParity,
     Utility,
 )
+from cvar_core.problem.position_limits import (
+    Lock,
+    MaxAssets,
+    MaxLeverage,
+    MaxTrade,
+    MaxTurnover,
+    MinPosition,
+)
 from cvar_core.problem.problem import Problem
 from cvar_core.risk.current import forecast_risk
+from cvar_core.risk.drawdown import conditional_drawdown_at_risk
 from cvar_core.risk.tail import conditional_value_at_risk, value_at_risk
 from cvar_core.scenarios.large import factor_scenarios, open_scenarios
 from cvar_core.scenarios.models.means import estimate_returns
@@ -50,6 +51,7 @@ from cvar_core.scenarios.moments import Moments
 from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.tickers.fetching import fetch_returns
 from cvar_core.tickers.searching import search_tickers
+from cvar_core.trading.orders import Orders, plan_orders
 from cvar_core.validation.backtest import Backtest, backtest
 from cvar_core.validation.bootstrap import Bootstrap, bootstrap
 from cvar_core.validation.fit import check_fit
@@ -71,7 +73,9 @@ __all__ = [
     "Holdings",
     "InfeasibleError",
     "Linear",
+    "Lock",
     "MaxAssets",
+    "MaxCDaR",
     "MaxCVaR",
     "MaxLeverage",
     "MaxRatio",
@@ -80,10 +84,13 @@ __all__ = [
     "MaxTrade",
     "MaxTurnover",
     "MeanView",
+    "MinCDaR",
     "MinCVaR",
+    "MinPosition",
     "MinVaR",
     "MinVariance",
     "Moments",
+    "Orders",
     "Outperforms",
     "Portfolio",
     "Problem",
@@ -103,6 +110,7 @@ __all__ = [
     "bootstrap",
     "check_fit",
     "check_forecasts",
+    "conditional_drawdown_at_risk",
     "conditional_returns",
     "conditional_value_at_risk",
     "cross_validate",
@@ -116,6 +124,7 @@ __all__ = [
     "open_analysis",
     "open_scenarios",
     "optimize",
+    "plan_orders",
     "plan_reading",
     "read_holdings",
     "read_returns",

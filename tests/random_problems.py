@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pandas as pd
@@ -65,6 +65,19 @@ def random_case(seed, objectives=None, tightness=1.0, count_share=0.2):
     limits = [limit for limit in menu if rng.random() < 0.28]
     if rng.random() < count_share:
         limits.append(cv.MaxAssets(int(rng.integers(2, n))))
+    # Drawn apart, so that the cases above stay as they are.
+    more, falls = np.random.default_rng([seed, 1]), drawdowns_of(returns @ anchor)
+    if more.random() < 0.2 and p is None:
+        limits.append(cv.MaxCDaR(cvar_of(-falls[:, None], [1], 0.8) * (2.1 - tightness), 0.8))
+    if more.random() < 0.15:
+        limits.append(
+            cv.Lock(
+                ["A", "B"][: more.integers(1, 3)],
+                *[(0, 0), (0, None), (None, 0.05)][more.integers(3)],
+            )
+        )
+    if more.random() < count_share and n < 5:
+        limits.append(cv.MinPosition(more.uniform(0.1, 0.3)))
     objectives = objectives or [cv.MinCVaR(), cv.MaxReturn(), cv.Utility(rng.uniform(0, 0.5))]
     problem = cv.Problem(
         objective=objectives[rng.integers(len(objectives))],
@@ -79,7 +92,20 @@ def random_case(seed, objectives=None, tightness=1.0, count_share=0.2):
         costs=cv.Costs(rng.uniform(0, 0.004, n) * unit, 10) if rng.random() < 0.3 else None,
         benchmark=benchmark if rng.random() < 0.5 else returns @ benchmark,
     )
+    if problem.costs and more.random() < 0.5:
+        problem = replace(
+            problem, costs=replace(problem.costs, sell_rate=more.uniform(0, 0.01, n) * unit)
+        )
     return scenarios, problem
+
+
+def drawdowns_of(returns):
+    worth = np.append(0, np.cumsum(returns))
+    return np.array([worth[: end + 1].max() - worth[end] for end in range(1, worth.size)])
+
+
+def rates_of(costs):
+    return np.array([costs.rate, costs.sell_rate or costs.rate]) / costs.periods
 
 
 def restated(scenarios, problem, risk_weight, return_weight, without=(), given_up=None):
@@ -93,32 +119,44 @@ def restated(scenarios, problem, risk_weight, return_weight, without=(), given_u
         for place, limit in enumerate(problem.limits)
         if isinstance(limit, cv.MaxAssets) and ("limits", place, "count") not in without
     ]
+    sizes = [
+        limit.size
+        for place, limit in enumerate(problem.limits)
+        if isinstance(limit, cv.MinPosition) and ("limits", place, "size") not in without
+    ]
     n = len(scenarios.assets)
-    return min(
-        _restated(scenarios, problem, risk_weight, return_weight, without, given_up, support)
-        for support in combinations(range(n), min([n, *counts]))
-    )
+    # For each asset: 0 if it is not held, 1 or -1 if it is long or short, and None if it is free.
+    choices = [
+        [None if asset in held else 0 for asset in range(n)]
+        for held in combinations(range(n), min([n, *counts]))
+    ]
+    if sizes:
+        may_short = problem.bounds[0] < 0 or ("bounds", 0) in without
+        every = product((0, 1, -1) if may_short else (0, 1), repeat=n)
+        choices = [each for each in every if np.count_nonzero(each) <= min([n, *counts])]
+    arguments = scenarios, problem, risk_weight, return_weight, without, given_up
+    return min(_restated(*arguments, signs, max(sizes, default=0)) for signs in choices)
 
 
-def _restated(scenarios, problem, risk_weight, return_weight, without, given_up, support):
+def _restated(scenarios, problem, risk_weight, return_weight, without, given_up, signs, size):
     """Positions and trades are split into positive parts, which the library never does."""
     unit = np.abs(scenarios.returns.to_numpy()).mean()
     y, mu = scenarios.returns.to_numpy() / unit, scenarios.means / unit
     q, n = y.shape
     p = np.full(q, 1 / q) if scenarios.probabilities is None else scenarios.probabilities
-    width = 4 * n + 7 * (q + 2)
+    is_path = any(
+        isinstance(x, cv.MaxCDaR | cv.MinCDaR) for x in (problem.objective, *problem.limits)
+    )
+    width = 4 * n + (7 + 3 * is_path) * (q + 2)
     variables = iter(np.eye(width))
     one = next(variables)
     long, short, buy, sell = (np.array([next(variables) for _ in range(n)]) for _ in range(4))
     x, at_most_zero, zero = long - short, [], []
     zero += list(x - np.outer(problem.current, one) - buy + sell)
-    zero += [x[asset] for asset in range(n) if asset not in support]
-    rates = (
-        np.array(problem.costs.rate) / problem.costs.periods / unit
-        if problem.costs
-        else np.zeros(n)
-    )
-    cost = rates @ (buy + sell)
+    zero += [x[asset] for asset in range(n) if signs[asset] == 0]
+    at_most_zero += [size * one - sign * x[asset] for asset, sign in enumerate(signs) if sign]
+    rates = rates_of(problem.costs) / unit if problem.costs else np.zeros((2, n))
+    cost = rates[0] @ buy + rates[1] @ sell
     gain, losses = mu @ x - cost, -y @ x + cost
 
     def cvar(losses, beta):
@@ -126,6 +164,12 @@ def _restated(scenarios, problem, risk_weight, return_weight, without, given_up,
         excess = np.array([next(variables) for _ in range(q)])
         at_most_zero.extend(losses - threshold - excess)
         return threshold + p @ excess / (1 - beta)
+
+    def cdar(beta):
+        """By the running peak, where the library has the drawdown itself."""
+        worth, peaks = -np.cumsum(losses, axis=0), np.array([next(variables) for _ in range(q)])
+        at_most_zero.extend([*(worth - peaks), *(peaks[:-1] - peaks[1:])])
+        return cvar(peaks - worth, beta)
 
     def require(path, rows, value, sign=1):
         if value is not None and path not in without:
@@ -155,7 +199,12 @@ def _restated(scenarios, problem, risk_weight, return_weight, without, given_up,
             ) @ x
             require(("limits", place, "lower"), row, limit.lower, -1)
             require(("limits", place, "upper"), row, limit.upper)
-        elif not isinstance(limit, cv.MaxAssets):
+        elif isinstance(limit, cv.MaxCDaR):
+            require(("limits", place, "cap"), cdar(limit.beta), limit.cap / unit)
+        elif isinstance(limit, cv.Lock):
+            require(("limits", place, "sell"), (sell - buy)[: len(limit.assets)], limit.sell)
+            require(("limits", place, "buy"), (buy - sell)[: len(limit.assets)], limit.buy)
+        elif not limit.is_search:
             sizes = {
                 cv.MaxLeverage: (long + short).sum(axis=0),
                 cv.MaxTurnover: (buy + sell).sum(axis=0),
@@ -163,7 +212,9 @@ def _restated(scenarios, problem, risk_weight, return_weight, without, given_up,
             }
             require(("limits", place, "cap"), sizes[type(limit)], limit.cap)
     if given_up is None:
-        risk = cvar(losses, problem.beta)
+        risk = (
+            cdar(problem.beta) if problem.objective == cv.MinCDaR() else cvar(losses, problem.beta)
+        )
     else:
         risk = next(variables) - next(variables)
         at_most_zero.extend(np.delete(losses, given_up, axis=0) - risk)
@@ -190,7 +241,8 @@ def assert_within_limits(scenarios, problem, portfolio):
     """Every figure and every limit, from the weights alone."""
     y, x, p = scenarios.returns.to_numpy(), portfolio.weights.to_numpy(), scenarios.probabilities
     tiny, trades = 1e-7 * np.abs(y).mean(), np.abs(x - problem.current)
-    cost = np.array(problem.costs.rate) @ trades / problem.costs.periods if problem.costs else 0
+    moves = np.maximum([x - problem.current, problem.current - x], 0)
+    cost = (rates_of(problem.costs) * moves).sum() if problem.costs else 0
     assert abs(portfolio.cvar - cvar_of(y, x, problem.beta, p) - cost) < tiny
     assert abs(portfolio.expected_return - scenarios.means @ x + cost) < tiny
     assert abs(portfolio.contributions.sum() - portfolio.cvar) < tiny
@@ -219,6 +271,14 @@ def assert_within_limits(scenarios, problem, portfolio):
             )
         elif isinstance(limit, cv.Linear):
             assert x @ limit.coefficients < limit.upper + 1e-6
+        elif isinstance(limit, cv.MaxCDaR):
+            falls = drawdowns_of(y @ x - cost)
+            assert cvar_of(-falls[:, None], [1], limit.beta) < limit.cap + 10 * tiny
+        elif isinstance(limit, cv.Lock):
+            for most, made in zip((limit.buy, limit.sell), moves, strict=True):
+                assert most is None or made[: len(limit.assets)].max() < most + 1e-8
+        elif isinstance(limit, cv.MinPosition):
+            assert np.abs(x[x != 0]).min(initial=1) > limit.size - 1e-8
         elif isinstance(limit, cv.MaxAssets):
             assert np.count_nonzero(x) <= limit.count
         else:

@@ -7,7 +7,7 @@ field gets a name at the end of its list, and a default that means what its abse
 
 from cvar_core.data.listing import Listing
 from cvar_core.files.options import ReadOptions
-from cvar_core.problem import limits, objectives
+from cvar_core.problem import limits, objectives, position_limits
 from cvar_core.problem.costs import Costs
 from cvar_core.problem.problem import Problem
 from cvar_core.scenarios.models import views
@@ -71,22 +71,26 @@ TABLE = (
         Problem,
         "objective beta min_return bounds default_bounds budget limits current costs benchmark",
     ),
-    Stored("Costs", Costs, "rate periods"),
+    Stored("Costs", Costs, "rate periods sell_rate"),
     Stored("MinCVaR", objectives.MinCVaR),
     Stored("MaxReturn", objectives.MaxReturn),
     Stored("MaxRatio", objectives.MaxRatio, "risk_free"),
     Stored("Utility", objectives.Utility, "risk_aversion"),
-    Stored("RiskParity", objectives.RiskParity),
+    Stored("RiskParity", objectives.RiskParity, "budgets"),
+    Stored("MinCDaR", objectives.MinCDaR),
     Stored("MinVariance", objectives.MinVariance),
     Stored("MinVaR", objectives.MinVaR, "time_limit"),
     Stored("MaxCVaR", limits.MaxCVaR, "cap beta"),
     Stored("MaxTrackingCVaR", limits.MaxTrackingCVaR, "cap beta"),
     Stored("Group", limits.Group, "name assets lower upper"),
     Stored("Linear", limits.Linear, "name coefficients lower upper"),
-    Stored("MaxLeverage", limits.MaxLeverage, "cap"),
-    Stored("MaxTurnover", limits.MaxTurnover, "cap"),
-    Stored("MaxTrade", limits.MaxTrade, "cap"),
-    Stored("MaxAssets", limits.MaxAssets, "count time_limit"),
+    Stored("MaxLeverage", position_limits.MaxLeverage, "cap"),
+    Stored("MaxTurnover", position_limits.MaxTurnover, "cap"),
+    Stored("MaxTrade", position_limits.MaxTrade, "cap"),
+    Stored("MaxAssets", position_limits.MaxAssets, "count time_limit"),
+    Stored("MinPosition", position_limits.MinPosition, "size exempt time_limit"),
+    Stored("Lock", position_limits.Lock, "assets sell buy"),
+    Stored("MaxCDaR", limits.MaxCDaR, "cap beta"),
 )
 BY_NAME = {each.name: each for each in TABLE}
 BY_KIND = {each.kind: each for each in TABLE}

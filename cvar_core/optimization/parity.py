@@ -1,6 +1,9 @@
 """Equal contributions to CVaR, and the limits that their one portfolio breaks."""
 
 from dataclasses import replace
+from typing import cast
+
+import numpy as np
 
 from cvar_core.errors import ProblemError
 from cvar_core.optimization.checking import LARGEST_GAP, unproven
@@ -8,15 +11,17 @@ from cvar_core.optimization.portfolio import Portfolio, portfolio_of
 from cvar_core.optimization.solving import solve_plainly
 from cvar_core.problem.evaluation import Evaluation
 from cvar_core.problem.inputs import Inputs
-from cvar_core.problem.objectives import MinCVaR
+from cvar_core.problem.objectives import MinCVaR, RiskParity
 from cvar_core.problem.problem import Problem, rules_of
+from cvar_core.scenarios.scenario_set import Scenarios
 from cvar_core.solvers.methods import Method
 from cvar_core.solvers.reductions.risk_parity import solve_parity
 from cvar_core.text import list_names
 
 
 def risk_parity(problem: Problem, inputs: Inputs, method: Method) -> Portfolio:
-    name = "Equal CVaR contributions"
+    objective = cast(RiskParity, problem.objective)
+    name = "Given shares of CVaR" if objective.budgets else "Equal CVaR contributions"
     if method.name not in ("auto", "working_set", "lp"):
         raise ProblemError(
             f"Method '{method.name}' cannot take equal CVaR contributions. Use 'auto'."
@@ -25,21 +30,27 @@ def risk_parity(problem: Problem, inputs: Inputs, method: Method) -> Portfolio:
         raise ProblemError(f"{name} cannot be combined with trading costs. Remove the costs.")
     if problem.budget is None or problem.budget <= 0:
         raise ProblemError(f"{name} are for long portfolios, and need a budget above zero.")
+    budgets = objective.shares(inputs.scenarios.assets)
+    is_held, held = budgets > 0, inputs.scenarios
+    if not is_held.all():
+        held = Scenarios(held.returns.loc[:, is_held], held.probabilities)
     long_only = Problem(objective=MinCVaR(), beta=problem.beta)
-    safest = solve_plainly(long_only, inputs)
+    safest = solve_plainly(long_only, Inputs(held, inputs.beta))
     least = safest.tail(inputs.beta).cvar
     if least <= 1e-7 * safest.typical_loss:
-        holdings = list_names(list(inputs.scenarios.assets[safest.weights > 0]))
+        holdings = list_names(list(held.assets[safest.weights > 0]))
         raise ProblemError(
             f"{name} do not exist here, because holding {holdings} loses nothing in the tail. "
             "Leave out riskless assets, or raise β."
         )
-    parity = solve_parity(method, inputs.scenarios, inputs.beta, least)
+    parity = solve_parity(method, held, inputs.beta, least, budgets[is_held])
     if not parity.gap <= LARGEST_GAP:
         raise unproven(
             f"is only proven to within {parity.gap:.1e} of equal contributions", method.used
         )
-    evaluation = Evaluation(inputs, parity.weights * problem.budget)
+    weights = np.zeros(budgets.size)
+    weights[is_held] = parity.weights * problem.budget
+    evaluation = Evaluation(inputs, weights)
     broken = [rule.setting.name for rule in rules_of(problem, inputs) if not rule.holds(evaluation)]
     if broken:
         raise ProblemError(

@@ -3,21 +3,32 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import pandas as pd
 
-from cvar_core.arrays import ByAsset, by_asset
+from cvar_core.arrays import ByAsset, Floats, by_asset
 from cvar_core.optimization.binding import Binding
 from cvar_core.problem.evaluation import Evaluation
 from cvar_core.problem.form import Iterate
 from cvar_core.problem.inputs import Inputs
 from cvar_core.problem.limits import Group, Limit
-from cvar_core.risk.tail import Tail, checked_beta, thin_tail_note
+from cvar_core.risk.drawdown import drawdowns
+from cvar_core.risk.tail import Tail, checked_beta, tail_of, thin_tail_note
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
+from cvar_core.scenarios.stores.store import MemoryStore
 from cvar_core.text import number, percent
 
 # Below this, β is likelier to be the share of the tail, as some libraries take it.
 _LOW_BETA = 0.3
+_MOST_KEPT_LOSSES = 250_000
+
+
+class Losses(NamedTuple):
+    values: Floats
+    probabilities: Floats | None
+    labels: pd.Index
+    is_path: bool
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,6 +51,7 @@ class Portfolio:
         history: Its progress: the time, the weights and the bound after each iteration.
         notes: What the reader should know, in plain sentences.
         warnings: Those of the notes that ask for a check of the data or the settings.
+        losses: The loss in each scenario, or None if they are stored or over 250,000.
     """
 
     weights: pd.Series
@@ -57,6 +69,21 @@ class Portfolio:
     history: tuple[Iterate, ...] = field(default=(), repr=False)
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    losses: Losses | None = field(default=None, repr=False)
+
+    @property
+    def cdar(self) -> float | None:
+        """The mean of the worst drawdowns, uncompounded. None unless the rows are a history."""
+        falls = self._drawdowns()
+        return None if falls is None else tail_of(falls, None, self.beta).cvar
+
+    @property
+    def worst_drawdown(self) -> float | None:
+        falls = self._drawdowns()
+        return None if falls is None else float(falls.max())
+
+    def _drawdowns(self) -> Floats | None:
+        return drawdowns(self.losses.values) if self.losses and self.losses.is_path else None
 
 
 def portfolio_of(
@@ -75,7 +102,12 @@ def portfolio_of(
     note = thin_tail_note(tail, inputs.beta, inputs.scenarios)
     parts = evaluation.contributions(split or tail) + 0.0
     groups = (limit for limit in limits if isinstance(limit, Group))
+    scenarios, losses = inputs.scenarios, None
+    if len(scenarios) <= _MOST_KEPT_LOSSES and isinstance(scenarios.store, MemoryStore):
+        about = scenarios.probabilities, scenarios.labels, scenarios.is_path
+        losses = Losses(evaluation.losses, *about)
     return Portfolio(
+        losses=losses,
         weights=pd.Series(
             evaluation.weights + 0.0, index=inputs.scenarios.assets, name="weight", copy=False
         ),

@@ -71,8 +71,14 @@ def _price_of_a_rise(objective: Objective, answer: Answer, rule: Rule) -> float 
         ends["row_lower"][rows] += rise
         ends["row_upper"][rows] += rise
     if form.selection:
-        left_out = np.flatnonzero(weights == 0)
-        ends["lower"][left_out] = ends["upper"][left_out] = 0
+        lower, upper, least = (
+            ends["lower"][: weights.size],
+            ends["upper"][: weights.size],
+            form.selection.least,
+        )
+        np.maximum(lower, least, out=lower, where=(weights > 0) & (least > 0))
+        np.minimum(upper, -least, out=upper, where=(weights < 0) & (least > 0))
+        lower[weights == 0] = upper[weights == 0] = 0
     if (ends["lower"] > ends["upper"]).any():
         return None
     try:
@@ -98,7 +104,7 @@ def _at_kink(objective: Objective, answer: Answer, rules: list[Rule]) -> list[Ru
     at_top = weights >= form.upper[: weights.size] - near
     is_held |= is_bent | at_top | (weights <= form.lower[: weights.size] + near)
     if form.selection:
-        is_held |= weights == 0
+        is_held |= np.abs(weights) <= form.selection.least + near
     spare = int(np.count_nonzero(~is_held)) - len(rows)
     if spare < _ties(answer, rows, spare) or (
         form.variance and _repeat_each_other(answer, rows, sizes, ~is_held)
@@ -122,7 +128,7 @@ def _binding_rows(answer: Answer, rules: list[Rule]) -> tuple[list[int], Mask]:
         if own is not None and own.stop - own.start == 1:
             rows.append(own.start)
         elif own is not None:
-            is_held |= (
+            is_held[getattr(rule.quantity, "assets", slice(None))] |= (
                 rule.quantity.measure(evaluation) >= rule.setting.value - _ON_IT * evaluation.size
             )
     return rows, is_held
@@ -132,7 +138,7 @@ def _ties(answer: Answer, rows: list[int], spare: int) -> int:
     """How many equations the scenarios that tie at a VaR put on the weights."""
     evaluation, store = answer.evaluation, answer.form.scenarios.store
     terms = (term for term in answer.form.tails if term.row is None or term.row in rows)
-    levels = {(term.beta, term.benchmark is not None) for term in terms}
+    levels = {(term.beta, term.benchmark is not None) for term in terms if not term.is_drawdown}
     tied = [evaluation.tail(*level).tied for level in levels]
     count = sum(each.size - 1 for each in tied)
     if spare < count <= _MOST_TIES_COMPARED:

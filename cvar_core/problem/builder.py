@@ -99,13 +99,29 @@ class FormBuilder:
         return slice(first, self._height)
 
     def hold_at_most(self, count: int, seconds: float) -> None:
-        if count < (self._selection.count if self._selection else self.asset_count):
-            self._selection = Selection(count, seconds)
+        if count < self.asset_count:
+            self._select(count, np.zeros(self.asset_count), seconds)
+
+    def hold_at_least(self, sizes: Floats, seconds: float) -> None:
+        if sizes.any():
+            self._select(self.asset_count, sizes, seconds)
+
+    def _select(self, count: int, least: Floats, seconds: float) -> None:
+        old = self._selection or Selection(count, least, seconds)
+        both = min(count, old.count), np.maximum(least, old.least), max(seconds, old.seconds)
+        self._selection = Selection(*both)
 
     @cached_property
     def trading_cost(self) -> Expression:
-        rates = self.inputs.cost_rates
-        return NOTHING if rates is None else distance_from(self.inputs.current_weights(), rates)
+        """The mean of the two rates on |trade|, and half their difference on the trade."""
+        if self.inputs.cost_rates is None:
+            return NOTHING
+        (buy, sell), current = self.inputs.cost_rates, self.inputs.current_weights()
+        cost, tilt = distance_from(current, (buy + sell) / 2), (buy - sell) / 2
+        if tilt.any():
+            # An objective has no constant, so a fixed variable carries it.
+            cost += Expression(tilt[None]) + self.variables(1, 1, 1) * -float(tilt @ current)
+        return cost
 
     @cached_property
     def net_return(self) -> Expression:
@@ -124,6 +140,19 @@ class FormBuilder:
         benchmark = self._benchmark if tracking else None
         tails = tuple(TailTerm(beta, weight, None, benchmark) for beta, weight in blend.items())
         return replace(self.trading_cost * sum(blend.values()), tails=tails)
+
+    def cdar(self, beta: float) -> Expression:
+        self.inputs.check_is_path()
+        return replace(NOTHING, tails=(TailTerm(beta, 1.0, None, self._cost_each_period, True),))
+
+    @cached_property
+    def _cost_each_period(self) -> Benchmark | None:
+        """Costs pile up along a drawdown, so they get a variable, in units of a typical return."""
+        if self.inputs.cost_rates is None:
+            return None
+        unit, cost = self.inputs.typical_entry, self.trading_cost
+        self.constrain(cost + self.variables(1) * -unit, upper=0.0)
+        return Benchmark(np.full(len(self.inputs.scenarios), unit), self.lower.size - 1)
 
     def form(self, objective: Expression) -> LinearForm:
         """The finished form. The objective's constant is left out."""

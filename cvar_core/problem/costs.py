@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,29 +18,48 @@ class Costs:
     """Trading costs: `rate` times the amount traded, one rate for all or one by asset.
 
     They are spread over the `periods` for which the position is held, and lower the return in
-    every scenario.
+    every scenario. `sell_rate` is for sales, if they cost otherwise than purchases.
     """
 
     rate: "float | ByAsset"
     periods: float = 1.0
+    sell_rate: "float | ByAsset | None" = None
 
     def __post_init__(self) -> None:
-        rate = labelled(self.rate)
-        if isinstance(rate, Mapping) or np.ndim(rate):
-            rate = frozen_numbers(rate, "cost rates")
-            checked_number(
-                min(rate.values() if isinstance(rate, Mapping) else rate, default=0),
-                "A cost rate",
-                0,
-            )
-        else:
-            rate = checked_number(rate, "The cost rate", 0)
         periods = checked_number(self.periods, "The number of periods held", 0)
         if not periods:
             raise ProblemError("Costs are spread over the periods held, which must be above zero.")
-        freeze(self, rate=rate, periods=periods)
+        freeze(self, rate=_checked_rate(self.rate), periods=periods)
+        if self.sell_rate is not None:
+            freeze(self, sell_rate=_checked_rate(self.sell_rate))
 
-    def per_period(self, assets: pd.Index) -> Floats:
-        if isinstance(self.rate, float):
-            return np.full(len(assets), self.rate / self.periods)
-        return by_asset(self.rate, assets, "cost rates") / self.periods
+    def rates(self, assets: pd.Index, others_allowed: bool = False) -> Floats:
+        """A row for buying, and one for selling. An asset with no rate for that has the first."""
+
+        def row(rate: Any, default: Any) -> Floats:
+            if isinstance(rate, Mapping):
+                known = {
+                    name: x for name, x in rate.items() if name in assets or not others_allowed
+                }
+                found = by_asset(known, assets, "cost rates")
+                return np.where(assets.isin(list(known)), found, default)
+            return by_asset(rate if np.ndim(rate) else [rate] * len(assets), assets, "cost rates")
+
+        buying = row(self.rate, 0.0)
+        return np.array([buying, buying if self.sell_rate is None else row(self.sell_rate, buying)])
+
+
+def _checked_rate(rate: Any) -> Any:
+    rate = labelled(rate)
+    if not (isinstance(rate, Mapping) or np.ndim(rate)):
+        return checked_number(rate, "The cost rate", 0)
+    rate = frozen_numbers(rate, "cost rates")
+    checked_number(
+        min(rate.values() if isinstance(rate, Mapping) else rate, default=0), "A cost rate", 0
+    )
+    return rate
+
+
+def paid_for(trades: Floats, rates: Floats) -> Floats:
+    """By asset, at `Costs.rates`."""
+    return np.asarray(np.maximum(rates[0] * trades, -rates[1] * trades))

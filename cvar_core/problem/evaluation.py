@@ -5,7 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from cvar_core.arrays import Floats
+from cvar_core.problem.costs import paid_for
 from cvar_core.problem.inputs import Inputs
+from cvar_core.risk.drawdown import drawdowns
 from cvar_core.risk.tail import Tail, tail_losses, tail_of
 from cvar_core.scenarios.stores.store import variance_of
 
@@ -29,7 +31,7 @@ class Evaluation:
         inputs = self.inputs
         if inputs.cost_rates is None or inputs.current is None:
             return np.zeros(self.weights.size)
-        return inputs.cost_rates * np.abs(self.weights - inputs.current)
+        return paid_for(self.weights - inputs.current, inputs.cost_rates)
 
     @cached_property
     def total_cost(self) -> float:
@@ -74,6 +76,9 @@ class Evaluation:
             )
             self._tails[beta, tracking] = tail_of(losses, self.inputs.scenarios.probabilities, beta)
         return self._tails[beta, tracking]
+
+    def cdar(self, beta: float) -> float:
+        return tail_of(drawdowns(self.losses), None, beta).cvar
 
     def _tail_losses(self, beta: float) -> Floats:
         if self._losses is not None:

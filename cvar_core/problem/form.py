@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 
 from cvar_core.arrays import Floats, Indices
+from cvar_core.risk.drawdown import drawdowns
 from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.scenario_set import Scenarios
 
@@ -21,19 +22,22 @@ class Benchmark:
 
 @dataclass(frozen=True)
 class TailTerm:
-    """`weight` times the CVaR at `beta`, added to one row or, if `row` is None, the objective."""
+    """`weight` times the CVaR at `beta`, added to one row or, if `row` is None, the objective.
+
+    If it `is_drawdown`, that is the CVaR of the losses added up since their last peak.
+    """
 
     beta: float
     weight: float = 1.0
     row: int | None = None
     benchmark: Benchmark | None = None
+    is_drawdown: bool = False
 
     def losses(self, losses: Floats, values: Floats) -> Floats:
         """The losses this term looks at, given the portfolio's own."""
-        if self.benchmark is None:
-            return losses
-        shortfall: Floats = losses + self.benchmark.returns * values[self.benchmark.column]
-        return shortfall
+        if self.benchmark is not None:
+            losses = losses + self.benchmark.returns * values[self.benchmark.column]
+        return drawdowns(losses) if self.is_drawdown else losses
 
 
 @dataclass(frozen=True)
@@ -65,9 +69,13 @@ class Divisor:
 
 @dataclass(frozen=True)
 class Selection:
-    """At most `count` weights are not zero. The search for them may take `seconds`."""
+    """At most `count` weights are not zero, and those have at least their `least` size.
+
+    The search for them may take `seconds`.
+    """
 
     count: int
+    least: Floats
     seconds: float
 
 
@@ -81,7 +89,8 @@ class LinearForm:
 
     Missing bounds are infinite. A row with terms is bounded on one side only, so that it is convex.
     With `variance` the objective gains the variance of x, and it loses `log_weight` times the
-    sum of log x. A `divisor` or a `selection` is reduced to such forms before a method sees it.
+    sum of log x, each times its `log_shares`. A `divisor`, a `selection` or a drawdown is reduced
+    to such forms before a method sees it.
     `is_elastic` marks one whose rows give way, so that there is no need to ask if it is feasible.
     """
 
@@ -96,6 +105,7 @@ class LinearForm:
     sizes: tuple[SizeTerm, ...] = ()
     variance: bool = False
     log_weight: float = 0.0
+    log_shares: Floats | float = 1.0
     divisor: Divisor | None = None
     selection: Selection | None = None
     is_elastic: bool = False
@@ -111,6 +121,10 @@ class LinearForm:
     @property
     def is_curved(self) -> bool:
         return self.variance or bool(self.log_weight)
+
+    @property
+    def has_drawdowns(self) -> bool:
+        return any(term.is_drawdown for term in self.tails)
 
     @property
     def has_objective(self) -> bool:
@@ -160,14 +174,14 @@ class LinearForm:
             sizes=tuple(map(moved, self.sizes)),
         )
 
-    def with_variable(self, lower: float, upper: float) -> "LinearForm":
-        """One more variable, so far in no row."""
+    def with_variable(self, lower: float, upper: float, count: int = 1) -> "LinearForm":
+        """One more variable, or `count` more, so far in no row."""
         return replace(
             self,
-            cost=np.append(self.cost, 0.0),
-            lower=np.append(self.lower, lower),
-            upper=np.append(self.upper, upper),
-            matrix=np.pad(self.matrix, ((0, 0), (0, 1))),
+            cost=np.append(self.cost, np.zeros(count)),
+            lower=np.append(self.lower, np.full(count, lower)),
+            upper=np.append(self.upper, np.full(count, upper)),
+            matrix=np.pad(self.matrix, ((0, 0), (0, count))),
         )
 
     def cost_at(self, values: Floats) -> float:

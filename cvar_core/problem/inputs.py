@@ -9,7 +9,10 @@ from cvar_core.scenarios.scenario_set import Scenarios
 
 @dataclass(frozen=True)
 class Inputs:
-    """`current` and `cost_rates` (per period) go by asset, `benchmark` by scenario."""
+    """`current` and `cost_rates` go by asset, `benchmark` by scenario.
+
+    The rates are per period, in a row for buying and one for selling.
+    """
 
     scenarios: Scenarios
     beta: float
@@ -28,6 +31,14 @@ class Inputs:
                 "Give them as `current`, or on the What-if page."
             )
         return self.current
+
+    def check_is_path(self) -> None:
+        if not self.scenarios.is_path:
+            raise ProblemError(
+                "A drawdown needs single periods that follow each other in time, oldest first. "
+                "These scenarios are drawn, weighted, overlapping or out of order: use the dated "
+                "history as it is."
+            )
 
     def benchmark_returns(self) -> Floats:
         if self.benchmark is None:

@@ -2,20 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from cvar_core.arrays import ByAsset, Floats, asset_positions, by_asset
-from cvar_core.checks import checked_count, checked_number, checked_pair, checked_seconds
+from cvar_core.checks import checked_number, checked_pair
 from cvar_core.errors import ProblemError
 from cvar_core.frozen import FrozenMap, freeze, frozen_numbers
-from cvar_core.problem.builder import Expression, FormBuilder, distance_from
+from cvar_core.problem.builder import Expression, FormBuilder
 from cvar_core.problem.evaluation import Evaluation
 from cvar_core.problem.inputs import Inputs
-from cvar_core.problem.rules import AssetCount, Rule, WeightedSum
+from cvar_core.problem.rules import Rule, WeightedSum
 from cvar_core.problem.setting import Setting, Side, Unit
 from cvar_core.risk.tail import checked_beta
 from cvar_core.text import percent
@@ -27,6 +27,7 @@ class Limit(ABC):
     """One that `is_search` is not convex, so it takes many solves."""
 
     is_search: ClassVar[bool] = False
+    needs_current: ClassVar[bool] = False
 
     @abstractmethod
     def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
@@ -89,6 +90,32 @@ class MaxTrackingCVaR(MaxCVaR):
     _tracking = True
 
 
+@dataclass(frozen=True)
+class MaxCDaR(Limit):
+    """CDaR, the mean of the worst drawdowns, is at most `cap`: 0.2 is a fall of 20%, uncompounded.
+
+    `beta` is its level, the problem's own by default. The rows must follow each other in time.
+    """
+
+    cap: float
+    beta: float | None = None
+
+    def __post_init__(self) -> None:
+        beta = None if self.beta is None else checked_beta(self.beta)
+        freeze(self, cap=checked_number(self.cap, "A CDaR cap", 0), beta=beta)
+
+    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
+        inputs.check_is_path()
+        name = f"{percent(self.beta or inputs.beta, 8)} CDaR cap"
+        return [Rule(Setting(name, self.cap, "upper", "loss", (*path, "cap")), self)]
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return builder.cdar(self.beta or builder.inputs.beta)
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return evaluation.cdar(self.beta or evaluation.inputs.beta)
+
+
 def _checked_range(limit: "Group | Linear", what: str) -> None:
     if not isinstance(limit.name, str) or not limit.name.strip():
         raise ProblemError(f"A {what} needs a name as its first argument, not {limit.name!r}.")
@@ -104,6 +131,11 @@ def _range_rules(limit: "Group | Linear", factors: Floats, unit: Unit, path: Pat
         for side, word in words.items()
         if (value := getattr(limit, side)) is not None
     ]
+
+
+def names_of(assets: Any) -> tuple[Hashable, ...]:
+    is_one = isinstance(assets, str) or not isinstance(assets, Iterable)
+    return (assets,) if is_one else tuple(dict.fromkeys(assets))
 
 
 def _members_in(labels: "Mapping[Any, Any] | pd.Series", group: str) -> list[Hashable]:
@@ -141,8 +173,7 @@ class Group(Limit):
         _checked_range(self, "group")
         if isinstance(self.assets, Mapping | pd.Series):
             freeze(self, assets=_members_in(self.assets, self.name))
-        is_one = isinstance(self.assets, str) or not isinstance(self.assets, Iterable)
-        assets = (self.assets,) if is_one else tuple(dict.fromkeys(self.assets))
+        assets = names_of(self.assets)
         if not assets:
             raise ProblemError(f"The group {self.name} has no assets. Give it at least one.")
         freeze(self, assets=assets)
@@ -180,91 +211,3 @@ class Linear(Limit):
         what = f"coefficients of {self.name}"
         coefficients = by_asset(self.coefficients, inputs.scenarios.assets, what)
         return _range_rules(self, coefficients, "number", path)
-
-
-@dataclass(frozen=True)
-class _SizeCap(Limit):
-    cap: float
-
-    _name: ClassVar[str]
-    _needs_current: ClassVar[bool] = True
-
-    def __post_init__(self) -> None:
-        freeze(self, cap=checked_number(self.cap, f"The {self._name}", 0))
-
-    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
-        if self._needs_current:
-            inputs.current_weights()
-        return [Rule(Setting(self._name, self.cap, "upper", "weight", (*path, "cap")), self)]
-
-    @abstractmethod
-    def express(self, builder: FormBuilder) -> Expression: ...
-
-    @abstractmethod
-    def measure(self, evaluation: Evaluation) -> Floats | float: ...
-
-
-@dataclass(frozen=True)
-class MaxLeverage(_SizeCap):
-    """The sizes of all positions, long and short, add up to at most `cap`: 1.6 for 130/30."""
-
-    _name = "leverage cap"
-    _needs_current = False
-
-    def express(self, builder: FormBuilder) -> Expression:
-        return distance_from(np.zeros(builder.asset_count))
-
-    def measure(self, evaluation: Evaluation) -> float:
-        return float(np.abs(evaluation.weights).sum())
-
-
-@dataclass(frozen=True)
-class MaxTurnover(_SizeCap):
-    """Purchases plus sales from the problem's `current` weights add up to at most `cap`.
-
-    It is in units of weight: moving 5% from one asset to another is 0.1.
-    """
-
-    _name = "turnover cap"
-
-    def express(self, builder: FormBuilder) -> Expression:
-        return distance_from(builder.inputs.current_weights())
-
-    def measure(self, evaluation: Evaluation) -> float:
-        return float(np.abs(evaluation.trades).sum())
-
-
-@dataclass(frozen=True)
-class MaxTrade(_SizeCap):
-    """No weight moves more than `cap` from the problem's `current` weights."""
-
-    _name = "largest trade"
-
-    def express(self, builder: FormBuilder) -> Expression:
-        trades = Expression(np.eye(builder.asset_count), -builder.inputs.current_weights())
-        return trades.stacked(trades * -1)
-
-    def measure(self, evaluation: Evaluation) -> Floats:
-        return np.abs(evaluation.trades)
-
-
-@dataclass(frozen=True)
-class MaxAssets(Limit):
-    """At most `count` assets are held.
-
-    The search for the best choice stops after `time_limit` seconds. The portfolio's `gap` and
-    a note then say how much better another choice could be.
-    """
-
-    count: int
-    time_limit: float = field(default=60.0, kw_only=True)
-
-    is_search = True
-
-    def __post_init__(self) -> None:
-        count = checked_count(self.count, "The largest number of assets")
-        freeze(self, count=count, time_limit=checked_seconds(self.time_limit))
-
-    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
-        setting = Setting("number of assets", self.count, "upper", "count", (*path, "count"))
-        return [Rule(setting, AssetCount(self.time_limit))]

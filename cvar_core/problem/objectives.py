@@ -4,8 +4,13 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
+import numpy as np
+import pandas as pd
+
+from cvar_core.arrays import ByAsset, Floats, by_asset
 from cvar_core.checks import checked_number, checked_seconds
-from cvar_core.frozen import freeze
+from cvar_core.errors import ProblemError
+from cvar_core.frozen import freeze, frozen_numbers
 from cvar_core.problem.builder import NOTHING, Expression, FormBuilder
 from cvar_core.problem.evaluation import Evaluation
 from cvar_core.problem.setting import Unit
@@ -75,6 +80,27 @@ class MinCVaR(Objective):
 
     def measure(self, evaluation: Evaluation) -> float:
         return evaluation.tail(evaluation.inputs.beta).cvar
+
+
+@dataclass(frozen=True)
+class MinCDaR(Objective):
+    """The least CDaR at the problem's beta: the mean of the worst drawdowns, uncompounded.
+
+    It needs rows that follow each other in time.
+    """
+
+    name = "least CDaR"
+    figure = "CDaR"
+    is_least_risk = True
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return builder.cdar(builder.inputs.beta)
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return evaluation.cdar(evaluation.inputs.beta)
+
+    def negligible(self, evaluation: Evaluation) -> float:
+        return 0.1 * evaluation.typical_loss
 
 
 @dataclass(frozen=True)
@@ -160,10 +186,33 @@ class Utility(Objective):
 
 @dataclass(frozen=True)
 class RiskParity(Objective):
-    """Long weights that each contribute the same to CVaR. Only one portfolio does."""
+    """Long weights that each contribute the same to CVaR. Only one portfolio does.
 
-    name = "equal CVaR contributions"
+    `budgets` are unequal shares of the CVaR, by asset. Assets that they do not name divide what is
+    left of 100%. If they name all, only their proportions count. A budget of 0 is not held.
+    """
+
+    budgets: "ByAsset | None" = None
+
     procedure = "parity"
+
+    def __post_init__(self) -> None:
+        if self.budgets is not None:
+            freeze(self, budgets=frozen_numbers(self.budgets, "risk budgets") or None)
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return "budgeted CVaR contributions" if self.budgets else "equal CVaR contributions"
+
+    def shares(self, assets: pd.Index) -> Floats:
+        shares = by_asset(self.budgets or {}, assets, "risk budgets")
+        if not isinstance(self.budgets, tuple):
+            is_unnamed = ~assets.isin(list(self.budgets or ()))  # type: ignore[arg-type]
+            left = 1 - shares.sum()
+            shares[is_unnamed] = (left if left > 1e-9 else 0) / max(is_unnamed.sum(), 1)
+        if shares.min() < 0 or not shares.any():
+            raise ProblemError("Risk budgets are zero or more, and not all zero.")
+        return np.asarray(shares / shares.sum())
 
     def express(self, builder: FormBuilder) -> Expression:
         return MinCVaR().express(builder)

@@ -36,7 +36,7 @@ class Problem:
         default_bounds: The pair for assets that a mapping of `bounds` leaves out.
         budget: The sum of the weights: 0 is market neutral, and None is no such rule.
         limits: Any number of `MaxCVaR`, `Group`, `Linear`, `MaxLeverage`, `MaxTurnover`,
-            `MaxTrade`, `MaxAssets` and `MaxTrackingCVaR`.
+            `MaxTrade`, `Lock`, `MaxAssets`, `MinPosition`, `MaxCDaR` and `MaxTrackingCVaR`.
         current: Today's weights, from which turnover, trades and costs are measured.
         costs: What trading costs.
         benchmark: For `MaxTrackingCVaR`: weights by asset, or a return for each scenario.
@@ -109,7 +109,7 @@ def inputs_of(problem: Problem, scenarios: Scenarios) -> Inputs:
         inputs = replace(inputs, current=by_asset(problem.current, assets, "current weights"))
     if problem.costs is not None:
         inputs.current_weights()
-        inputs = replace(inputs, cost_rates=problem.costs.per_period(assets))
+        inputs = replace(inputs, cost_rates=problem.costs.rates(assets) / problem.costs.periods)
     if problem.benchmark is not None:
         inputs = replace(inputs, benchmark=benchmark_returns(problem.benchmark, scenarios))
     return inputs

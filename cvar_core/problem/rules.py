@@ -1,11 +1,12 @@
 """A rule bounds one quantity on one side. Every limit of a problem becomes one or two."""
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
-from cvar_core.arrays import Floats, Indices
+from cvar_core.arrays import Floats, Indices, Mask
 from cvar_core.problem.builder import NOTHING, Expression, FormBuilder
 from cvar_core.problem.evaluation import Evaluation
 from cvar_core.problem.setting import Setting
@@ -55,26 +56,66 @@ class NetReturn:
         return evaluation.expected_return
 
 
-@dataclass(frozen=True)
-class AssetCount:
-    """How many assets are held. It has no rows: solvers search for `seconds` instead."""
+@dataclass(frozen=True, eq=False)
+class Trades:
+    """What is bought of some assets, each on its own; or with a `sign` of -1, what is sold."""
+
+    assets: Indices
+    sign: int
+
+    def express(self, builder: FormBuilder) -> Expression:
+        weights = Weights(self.assets).express(builder)
+        return replace(weights, constant=-builder.inputs.current_weights()[self.assets]) * self.sign
+
+    def measure(self, evaluation: Evaluation) -> Floats:
+        return self.sign * evaluation.trades[self.assets]
+
+
+@dataclass(frozen=True, eq=False)
+class Searched(ABC):
+    """A quantity with no rows: solvers search for `seconds` instead."""
 
     seconds: float
+
+    @abstractmethod
+    def write(self, builder: FormBuilder, value: float) -> None: ...
+
+    @abstractmethod
+    def measure(self, evaluation: Evaluation) -> float: ...
+
+
+class AssetCount(Searched):
+    def write(self, builder: FormBuilder, value: float) -> None:
+        builder.hold_at_most(int(value), self.seconds)
 
     def measure(self, evaluation: Evaluation) -> float:
         return float(np.count_nonzero(evaluation.weights))
 
 
 @dataclass(frozen=True, eq=False)
+class SmallestPosition(Searched):
+    """Among the assets for which it `counts`."""
+
+    counts: Mask
+
+    def write(self, builder: FormBuilder, value: float) -> None:
+        builder.hold_at_least(value * self.counts.astype(float), self.seconds)
+
+    def measure(self, evaluation: Evaluation) -> float:
+        sizes = np.abs(evaluation.weights[self.counts])
+        return float(sizes[sizes > 0].min(initial=np.inf))
+
+
+@dataclass(frozen=True, eq=False)
 class Rule:
     setting: Setting
-    quantity: Quantity | AssetCount
+    quantity: Quantity | Searched
 
     def write(self, builder: FormBuilder, slack: Expression = NOTHING) -> slice | None:
         """Add the rule with its value raised by `slack`. Returns its rows; a bound has none."""
         value, side = self.setting.value, self.setting.side
-        if isinstance(self.quantity, AssetCount):
-            builder.hold_at_most(int(value), self.quantity.seconds)
+        if isinstance(self.quantity, Searched):
+            self.quantity.write(builder, value)
             return None
         if isinstance(self.quantity, Weights) and slack is NOTHING:
             (builder.lower if side == "lower" else builder.upper)[self.quantity.assets] = value

@@ -57,6 +57,8 @@ class Scenarios:
         self.is_checked = False
         # So many neighbouring rows share a period, as windows over a longer horizon do.
         self.overlap = 1
+        # The readers and the samples number the rows that have no order in time.
+        self.is_drawn = self.labels.name == "Scenario"
         self.filled = Marks.on(returns) if isinstance(returns, pd.DataFrame) else None
         if expected_returns is not None:
             self.means = by_asset(expected_returns, self.assets, "expected returns", default=None)
@@ -66,6 +68,13 @@ class Scenarios:
 
     def __repr__(self) -> str:
         return f"Scenarios({len(self):,} scenarios of {len(self.assets):,} assets)"
+
+    @property
+    def is_path(self) -> bool:
+        """Whether the rows may be taken for single periods, oldest first."""
+        is_plain = self.probabilities is None and self.overlap == 1 and not self.is_drawn
+        is_dated = isinstance(self.labels, pd.DatetimeIndex)
+        return is_plain and (not is_dated or self.labels.is_monotonic_increasing)
 
     @property
     def independent_count(self) -> float:

@@ -11,6 +11,7 @@ from cvar_core.errors import InfeasibleError, ProblemError, SolverError
 from cvar_core.problem.form import LinearForm, Solution, Solver
 from cvar_core.solvers import nonsmooth
 from cvar_core.solvers.cutting_planes.cuts import EXACT, CuttingPlanes
+from cvar_core.solvers.reductions.drawdown import solve_drawdowns
 from cvar_core.solvers.reductions.feasibility import least_violation
 from cvar_core.solvers.reductions.ratio import solve_ratio
 from cvar_core.solvers.reductions.ratio_steps import solve_ratio_in_steps
@@ -47,23 +48,27 @@ class Method:
         self._cutting_planes = CuttingPlanes(self.tolerance)
 
     def __call__(self, form: LinearForm, start: Floats | None = None) -> Solution:
-        if self.name in _DESCENTS and (form.selection or form.divisor):
-            part = "a largest number of assets" if form.selection else "the best ratio"
+        if self.name in _DESCENTS and (form.selection or form.divisor or form.has_drawdowns):
+            part = "the best ratio" if form.divisor else "a drawdown"
+            part = "a largest number of assets or a smallest position" if form.selection else part
             raise ProblemError(f"Method '{self.name}' cannot take {part}. Use 'auto'.")
         solver: Solver = self._convex
         if form.divisor:
-            in_steps = self.name in ("auto", "working_set") and form.is_boxed and _has_terms(form)
+            is_boxed = np.isfinite([form.lower, form.upper])[:, : form.asset_count].all()
+            in_steps = self.name in ("auto", "working_set") and is_boxed and _has_terms(form)
             solver = partial(solve_ratio_in_steps if in_steps else solve_ratio, self._convex)
         return solve_selection(solver, form, start) if form.selection else solver(form, start)
 
     def _convex(self, form: LinearForm, start: Floats | None) -> Solution:
         if self.name in _DESCENTS:
             return nonsmooth.solve_directly(self.name, _DESCENTS[self.name], form)
-        if self.name == "cutting_plane":
-            return self._cutting_planes(form)
         if self.name == "auto":
             return self._fastest(form, start)
-        return _solve_in_full(form) if self.name == "lp" else rounds.solve(form, start)
+        if self.name == "lp":
+            return _solve_in_full(form)
+        return _solve_by(
+            self._cutting_planes if self.name == "cutting_plane" else rounds.solve, form, start
+        )
 
     def _fastest(self, form: LinearForm, start: Floats | None) -> Solution:
         if start is None and _is_book(form):
@@ -74,12 +79,20 @@ class Method:
                     return cut
         try:
             self.used = "working_set"
-            return rounds.solve(form, start)
+            return _solve_by(rounds.solve, form, start)
         except SolverError:
             if len(form.scenarios) * form.asset_count > _MOST_FULL_CELLS:
                 raise
         self.used = "lp"
         return _solve_in_full(form)
+
+
+def _solve_by(solver: Solver, form: LinearForm, start: Floats | None) -> Solution:
+    if not form.has_drawdowns:
+        return solver(form, start)
+    if not form.has_objective:
+        return least_violation(partial(solve_drawdowns, solver), form, start).feasible()
+    return solve_drawdowns(solver, form, start)
 
 
 def _solve_in_full(form: LinearForm) -> Solution:
@@ -102,7 +115,7 @@ def _is_book(form: LinearForm) -> bool:
     """Positions that are only trimmed or topped up under caps: the tail barely moves, and few
     cuts suffice.
     """
-    if form.is_curved or not form.cost[: form.asset_count].any():
+    if form.is_curved or form.has_drawdowns or not form.cost[: form.asset_count].any():
         return False
     lower, upper = form.lower[: form.asset_count], form.upper[: form.asset_count]
     has_only_caps = bool(form.tails) and all(term.row is not None for term in form.tails)

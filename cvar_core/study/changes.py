@@ -16,15 +16,8 @@ from cvar_core.errors import CVaRError, ProblemError
 from cvar_core.files.holdings import Holdings
 from cvar_core.frozen import FrozenMap
 from cvar_core.optimization.books import book_problem
-from cvar_core.problem.limits import (
-    Group,
-    Limit,
-    Linear,
-    MaxCVaR,
-    MaxTrackingCVaR,
-    MaxTrade,
-    MaxTurnover,
-)
+from cvar_core.problem.limits import Group, Limit, Linear, MaxCVaR, MaxTrackingCVaR
+from cvar_core.problem.position_limits import MaxTrade, MaxTurnover
 from cvar_core.problem.problem import Problem
 from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.study.description import (

@@ -21,4 +21,5 @@ MENU = (
     Offer("Equal CVaR contributions", "risk-parity", objectives.RiskParity()),
     Offer("Least variance", "min-variance", objectives.MinVariance()),
     Offer("Least VaR", "min-var", objectives.MinVaR()),
+    Offer("Least drawdown (CDaR)", "min-cdar", objectives.MinCDaR()),
 )

@@ -11,8 +11,9 @@ from cvar_core.errors import InfeasibleError
 from cvar_core.optimization.optimize import optimize, solve
 from cvar_core.optimization.portfolio import Portfolio
 from cvar_core.problem.inputs import Inputs
-from cvar_core.problem.limits import MaxCVaR, MaxTurnover
+from cvar_core.problem.limits import MaxCVaR
 from cvar_core.problem.objectives import MaxReturn, MinCVaR
+from cvar_core.problem.position_limits import MaxTurnover
 from cvar_core.problem.problem import Problem
 from cvar_core.progress import Progress, no_progress
 from cvar_core.risk.tail import tail_of

@@ -16,8 +16,7 @@ from cvar_core.data.reading import Reading
 from cvar_core.errors import DataError, InfeasibleError, ProblemError, SolverError, UnboundedError
 from cvar_core.optimization.optimize import solve
 from cvar_core.problem.benchmark import benchmark_returns, is_weights
-from cvar_core.problem.costs import Costs
-from cvar_core.problem.limits import MaxTrade, MaxTurnover
+from cvar_core.problem.costs import Costs, paid_for
 from cvar_core.problem.problem import Problem, checked_problem, equal_weights, inputs_of
 from cvar_core.progress import Progress, no_progress
 from cvar_core.risk import current
@@ -177,7 +176,7 @@ def backtest(
         problem = replace(problem, benchmark=dated)
     table, assets, values = history.returns, history.assets, history.returns.to_numpy(dtype=float)
     costs = problem.costs if cost is None else Costs(cost)
-    rates = costs.per_period(assets) * costs.periods if costs else np.zeros(len(assets))
+    rates = (costs or Costs(0.0)).rates(assets)
     fixed = None if weights is None else by_asset(weights, assets, "weights")
     held = None if problem.current is None else by_asset(problem.current, assets, "current weights")
     capital = _capital(problem, fixed) if model.compound else 1.0
@@ -200,11 +199,14 @@ def backtest(
         is_solved = target is not None
         if target is None:
             target = _stand_in(problem, len(assets), not model.compound) if held is None else held
-        trades = np.zeros(len(assets)) if held is None else np.abs(target - held) / capital
+        trades = np.zeros(len(assets)) if held is None else (target - held) / capital
         path = _drifted(
             target / capital, values[start:stop], model.compound, table.index[start:stop]
         )
-        gains, fee = (path[:-1] * values[start:stop]).sum(axis=1), float(rates @ trades)
+        gains, fee = (
+            (path[:-1] * values[start:stop]).sum(axis=1),
+            float(paid_for(trades, rates).sum()),
+        )
         net = gains.copy()
         net[0] -= fee * (1 + gains[0] * model.compound)
         forecasts, wanted = np.full((len(net), 2), np.nan), slice(len(net) if forecast else 1)
@@ -213,7 +215,7 @@ def backtest(
         if forecast == "adaptive":
             known = np.vstack([past.returns.to_numpy(dtype=float), values[start:stop]])
             filtered.append(_filtered_forecasts(known, path[:-1], problem.beta))
-        records.append((trades.sum(), fee, forecasts[0, 1], is_solved))
+        records.append((np.abs(trades).sum(), fee, forecasts[0, 1], is_solved))
         chosen.append(target)
         held = path[-1] * capital
     by_period = pd.DataFrame(
@@ -290,7 +292,7 @@ def _capital(problem: Problem, fixed: Floats | None) -> float:
 def _from_here(problem: Problem, held: Floats | None) -> Problem:
     if held is not None:
         return replace(problem, current=held)
-    limits = [limit for limit in problem.limits if not isinstance(limit, MaxTurnover | MaxTrade)]
+    limits = [limit for limit in problem.limits if not limit.needs_current]
     return replace(problem, limits=limits, costs=None)
 
 

@@ -48,6 +48,21 @@ def test_linear_objectives(seed):
         assert_within_limits(scenarios, problem, best)
 
 
+@pytest.mark.parametrize("seed", seeds(30))
+def test_least_cdar(seed):
+    scenarios, problem = random_case(seed, [cv.MinCDaR()])
+    if scenarios.probabilities is not None:
+        with pytest.raises(cv.ProblemError, match="follow each other in time"):
+            cv.optimize(scenarios, problem)
+    elif np.isfinite(expected := restated(scenarios, problem, 1, 0)):
+        for method in ("working_set", "lp"):
+            best = cv.optimize(scenarios, problem, method)
+            assert best.cdar == pytest.approx(
+                expected, rel=1e-7, abs=1e-7 * scenarios.typical_entry
+            )
+            assert_within_limits(scenarios, problem, best)
+
+
 @pytest.mark.parametrize("seed", seeds(40))
 def test_best_ratio(seed):
     """At the best ratio r, no portfolio has return - rate - r * CVaR above zero (Dinkelbach)."""
@@ -126,7 +141,7 @@ def test_limits_hold_along_both_frontiers(seed, risk):
     if (
         risk == "cvar"
         and len(frontier) > 1
-        and not any(isinstance(x, cv.MaxAssets) for x in problem.limits)
+        and not any(limit.is_search for limit in problem.limits)
     ):
         middle = replace(problem, min_return=frontier[2].expected_return)
         assert frontier[2].cvar == close_to(restated(scenarios, middle, 1, 0), scenarios)

@@ -94,7 +94,7 @@ def test_no_cliff(seed):
     case, steps = random_mandate(seed, (20, 30)), []
     if isinstance(case.problem.objective, cv.MinVaR):
         case = replace(case, problem=replace(case.problem, objective=cv.MinCVaR()))
-    convex = [each for each in case.problem.limits if not isinstance(each, cv.MaxAssets)]
+    convex = [each for each in case.problem.limits if not each.is_search]
     with watched_by(lambda: steps.append(1)):
         outcome = outcome_of(case, replace(case.problem, limits=convex), "working_set")
     assert not faults_of(case, outcome)

@@ -14,7 +14,7 @@ from cvar_core.optimization.clashes.clash import BoundsTotal, Clash, Remedy
 from cvar_core.optimization.clashes.probing import Prober, Reach
 from cvar_core.problem.inputs import Inputs
 from cvar_core.problem.problem import Problem, rules_of, units_of, with_value
-from cvar_core.problem.rules import AssetCount, Rule, Weights
+from cvar_core.problem.rules import Rule, Searched, Weights
 from cvar_core.text import significant
 
 # Solves a problem from these weights, or raises.
@@ -99,7 +99,7 @@ class _Diagnosis:
         return self._smallest(kept)
 
     def _any_clash(self) -> list[Rule]:
-        convex = [rule for rule in self._rules if not isinstance(rule.quantity, AssetCount)]
+        convex = [rule for rule in self._rules if not isinstance(rule.quantity, Searched)]
         plain = [rule for rule in convex if not rule.needs_scenarios]
         if len(plain) < len(convex) and (found := self._prober.clash_among(plain)):
             return found

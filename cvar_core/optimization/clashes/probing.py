@@ -13,7 +13,7 @@ from cvar_core.optimization.solving import Answer, solve_rules
 from cvar_core.problem.builder import NOTHING, Expression, FormBuilder
 from cvar_core.problem.evaluation import Evaluation
 from cvar_core.problem.inputs import Inputs
-from cvar_core.problem.rules import AssetCount, Rule, Weights
+from cvar_core.problem.rules import Rule, Searched, Trades, Weights
 from cvar_core.solvers.methods import Method
 from cvar_core.solvers.reductions.feasibility import Violation, least_violation
 from cvar_core.text import significant
@@ -47,8 +47,8 @@ def _carried(rule: Rule, evaluation: Evaluation, step: float) -> Floats:
     """The weights, with those that are at the rule's value moved along with it."""
     weights, value = evaluation.weights.copy(), rule.setting.value
     is_at_it = np.abs(rule.quantity.measure(evaluation) - value) <= 1e-9 * evaluation.size
-    if isinstance(rule.quantity, Weights):
-        weights[rule.quantity.assets] += step * is_at_it
+    if isinstance(rule.quantity, Weights | Trades):
+        weights[rule.quantity.assets] += step * is_at_it * getattr(rule.quantity, "sign", 1)
     else:
         weights += step * is_at_it * np.sign(evaluation.trades)
     return weights
@@ -63,7 +63,7 @@ class Prober:
         self._duals: dict[Rule, float] = {}
         self._nearest: Floats | None = None
         self._solves = self._work = 0
-        seconds = [each.quantity.seconds for each in rules if isinstance(each.quantity, AssetCount)]
+        seconds = [each.quantity.seconds for each in rules if isinstance(each.quantity, Searched)]
         self._seconds = min(seconds, default=math.inf)
         self._deadline = time.monotonic() + self._seconds
 
@@ -83,7 +83,7 @@ class Prober:
         """
         if any(satisfied.issuperset(rules) for satisfied in self._satisfied):
             return None
-        convex = [rule for rule in rules if not isinstance(rule.quantity, AssetCount)]
+        convex = [rule for rule in rules if not isinstance(rule.quantity, Searched)]
         try:
             clashing = self._convex_clash(convex, margin)
             if not clashing and len(convex) < len(rules):
@@ -116,9 +116,12 @@ class Prober:
 
     def reach(self, rule: Rule, others: list[Rule]) -> Reach | None:
         """The nearest value of a rule that clashes with the others at which it does not."""
-        if isinstance(rule.quantity, AssetCount):
+        if isinstance(rule.quantity, Searched) and rule.setting.side == "upper":
             return self._by_bisection(rule, others, 1, len(self._inputs.scenarios.assets))
-        has_count = any(isinstance(each.quantity, AssetCount) for each in others)
+        if isinstance(rule.quantity, Searched):
+            step = 10.0 ** (math.floor(math.log10(rule.setting.value or 1)) - 3)
+            return self._by_bisection(rule, others, -step, -math.floor(rule.setting.value / -step))
+        has_count = any(isinstance(each.quantity, Searched) for each in others)
         if has_count and isinstance(rule.quantity, Weights):
             # Only fixed bounds let the search over assets prune, so it is moved from outside.
             sizes = [abs(each.setting.value) for each in others if each.setting.unit == "weight"]
@@ -141,7 +144,7 @@ class Prober:
 
     def _by_solving(self, rule: Rule, others: list[Rule], sign: int) -> Reach | None:
         builder = FormBuilder(self._inputs)
-        assert not isinstance(rule.quantity, AssetCount)
+        assert not isinstance(rule.quantity, Searched)
         objective = rule.quantity.express(builder) * sign
         if len(objective.matrix) > 1 or rule.setting.side == "equal":
             objective = builder.variables(1)
@@ -194,9 +197,11 @@ class Prober:
 
     def _solved(self, builder: FormBuilder, rules: list[Rule], objective: Expression) -> Answer:
         self._charge(rules)
-        quick = AssetCount(_SHARE_OF_TIME * self._seconds)
+        seconds = _SHARE_OF_TIME * self._seconds
         asked = [
-            replace(rule, quantity=quick) if isinstance(rule.quantity, AssetCount) else rule
+            replace(rule, quantity=replace(rule.quantity, seconds=seconds))
+            if isinstance(rule.quantity, Searched)
+            else rule
             for rule in rules
         ]
         answer = solve_rules(builder, asked, objective, start=self._nearest)

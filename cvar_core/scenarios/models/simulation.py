@@ -133,6 +133,8 @@ def simulate(
         made = _filtered(base, request, count is not None or horizon > 1, half_life)
     else:
         made = _drawn_rows(base, request, model, block)
+    keeps_order = model in HISTORIES or (model == "filtered" and count is None and horizon == 1)
+    made.is_drawn = getattr(base, "is_drawn", False) or not keeps_order
     # Only the source can be in doubt. Returns over a year may well look like prices.
     return made.doubting(*getattr(base, "doubts", ()))
 

@@ -52,7 +52,7 @@ class PlainProgram:
             self.cost_scale = self.size * self.unit**2
         if form.log_weight:
             weight = form.log_weight / (self.cost_scale * self.size)
-            self.objective -= weight * cp.sum(cp.log(self.weights))
+            self.objective -= weight * cp.sum(cp.multiply(form.log_shares, cp.log(self.weights)))
 
         self._row_scales = np.abs(form.matrix).max(axis=1, initial=0)
         self._row_scales[self._row_scales == 0] = 1.0
@@ -108,10 +108,15 @@ class PlainProgram:
         return expression, scale
 
     def _losses_of(self, term: TailTerm) -> Any:
-        if term.benchmark is None:
-            return self.losses
-        benchmark = term.benchmark.returns / self.unit
-        return self.losses + benchmark * self.variables[term.benchmark.column]
+        losses = self.losses
+        if term.benchmark is not None:
+            benchmark = term.benchmark.returns / self.unit
+            losses = losses + benchmark * self.variables[term.benchmark.column]
+        if not term.is_drawdown:
+            return losses
+        falls = cp.Variable(len(self.form.scenarios) + 1, nonneg=True)
+        self.constraints.append(falls[1:] >= falls[:-1] + losses)
+        return falls[1:]
 
     def _bound_rows(self, rows: Any, places: Any) -> list[tuple[Any, float, Any]]:
         scales = self._row_scales[places] * self.size

@@ -1,6 +1,6 @@
-"""Equal contributions to CVaR: the positive weights that minimise CVaR(x) - c mean(log x).
+"""Shares b of the CVaR: the positive weights that minimise CVaR(x) - c sum of b_j log x_j.
 
-There each asset's weight times its mean loss over the tail is c / n, so the CVaR is c. If c is the
+There each asset's weight times its mean loss over the tail is c b_j, so the CVaR is c. If c is the
 least CVaR of a long portfolio, the weights add up to at most one, and may as well be bounded.
 """
 
@@ -25,7 +25,9 @@ class Parity:
     iterations: int
 
 
-def solve_parity(solver: Solver, scenarios: Scenarios, beta: float, least_cvar: float) -> Parity:
+def solve_parity(
+    solver: Solver, scenarios: Scenarios, beta: float, least_cvar: float, budgets: Floats
+) -> Parity:
     """`least_cvar` is that of a long, fully invested portfolio, and must be above zero."""
     store, count, nothing = scenarios.store, len(scenarios.assets), np.zeros(0)
     form = LinearForm(
@@ -38,9 +40,10 @@ def solve_parity(solver: Solver, scenarios: Scenarios, beta: float, least_cvar: 
         row_upper=nothing,
         tails=(TailTerm(beta),),
         log_weight=least_cvar / count,
+        log_shares=budgets * count,
     )
     entries = scenarios.typical_entries
-    guess = 1 / np.where(entries > 0, entries, scenarios.typical_entry)
+    guess = np.sqrt(budgets) / np.where(entries > 0, entries, scenarios.typical_entry)
     solution = solver(form, guess * least_cvar / form.objective_at(guess))
     assert solution.split is not None
     weights, (kept, shares) = solution.values / solution.values.sum(), solution.split
@@ -49,7 +52,7 @@ def solve_parity(solver: Solver, scenarios: Scenarios, beta: float, least_cvar: 
     exact = tail_of(store.losses(weights), scenarios.probabilities, beta)
     parts = -weights * store.weighted_sum(kept, shares) / exact.cvar
     # Any valid shares give a bound on the objective, and this is the distance to it.
-    gap = float(-np.log(count * parts).mean()) if parts.min() > 0 else math.inf
+    gap = float(-budgets @ np.log(parts / budgets)) if parts.min() > 0 else math.inf
     return Parity(
         weights, replace(exact, scenarios=kept, shares=shares), abs(gap), solution.iterations
     )

@@ -1,20 +1,23 @@
-"""At most so many assets, by branch and bound over any convex method.
+"""Which assets to hold, by branch and bound over any convex method.
 
-    minimise the objective  subject to  the limits,  and x_j = 0 for all but `count` assets
+    minimise the objective  subject to  the limits,  x_j = 0 for all but `count` assets,
+                                                     and each x_j is 0 or at least `least_j` in size
 
-A node has some assets chosen and some left out, and ignores the count for the rest. Its value
-bounds everything below it. Branching on the largest undecided weight, a node that leaves the
-asset out must be solved again, while one that chooses it keeps its parent's answer.
+A node narrows some assets' bounds, and ignores both rules for the rest. Its value bounds everything
+below it. For the count it branches on the largest undecided weight: a node that leaves the asset
+out must be solved again, while one that chooses it keeps its parent's answer. For the size it
+branches on the weight that is furthest from both ends. A dive first finds something to beat.
 """
 
 import heapq
 import itertools
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cvar_core.arrays import Floats, Mask
+from cvar_core.arrays import Floats, Indices, Mask
 from cvar_core.errors import InfeasibleError, SolverError, UnboundedError
 from cvar_core.problem.form import LinearForm, Selection, Solution, Solver
 
@@ -22,13 +25,27 @@ from cvar_core.problem.form import LinearForm, Selection, Solution, Solver
 _CLOSE_ENOUGH = 1e-9
 # With nothing to show at the time limit, the search goes on for this many times as long.
 _PATIENCE = 4
+Range = tuple[float, float]
 
 
 @dataclass(frozen=True)
 class _Node:
+    """Bounds on the weights. Those that are `chosen` count as held."""
+
     chosen: Mask
-    left_out: Mask
+    lower: Floats
+    upper: Floats
     start: Floats | None
+
+    @property
+    def left_out(self) -> Mask:
+        return np.asarray((self.lower == 0) & (self.upper == 0))
+
+    def narrowed(self, ranges: dict[int, Range], start: Floats | None) -> "_Node":
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for asset, (low, high) in ranges.items():
+            lower[asset], upper[asset] = low, high
+        return _Node(self.chosen | (lower > 0) | (upper < 0), lower, upper, start)
 
 
 def solve_selection(solver: Solver, form: LinearForm, start: Floats | None = None) -> Solution:
@@ -39,6 +56,7 @@ def solve_selection(solver: Solver, form: LinearForm, start: Floats | None = Non
 class _Search:
     def __init__(self, solver: Solver, form: LinearForm, selection: Selection) -> None:
         self._solver, self._form, self._count = solver, form, selection.count
+        self._least = selection.least
         self._began, self._seconds = time.monotonic(), selection.seconds
         self._open: list[tuple[float, int, _Node]] = []
         self._order = itertools.count()
@@ -47,11 +65,11 @@ class _Search:
         self._solves = 0
 
     def run(self, start: Floats | None) -> Solution:
-        assets = self._form.asset_count
-        forced = (self._form.lower > 0) | (self._form.upper < 0)
-        if forced[:assets].sum() > self._count:
-            raise InfeasibleError
-        self._expand(_Node(forced[:assets], np.zeros(assets, dtype=bool), start))
+        lower, upper = (ends[: self._least.size] for ends in (self._form.lower, self._form.upper))
+        root = _Node((lower > 0) | (upper < 0), lower, upper, start)
+        self._expand(root)
+        if self._open and (self._best is None or self._least.any()):
+            self._dive(root)
         while self._open and self._open[0][0] < self._cutoff and not self._is_late():
             self._expand(heapq.heappop(self._open)[2])
         is_finished = not self._open or self._open[0][0] >= self._cutoff
@@ -59,8 +77,8 @@ class _Search:
             if is_finished:
                 raise InfeasibleError
             raise SolverError(
-                f"No choice of {self._count} assets that meets the other limits was found in "
-                "time. Allow more assets or more time."
+                "No choice of assets that meets the other limits was found in time. Allow more "
+                "assets, smaller positions or more time."
             )
         bound = self._best.bound if is_finished else self._open[0][0]
         return replace(self._best, bound=bound, iterations=self._solves, is_finished=is_finished)
@@ -69,9 +87,37 @@ class _Search:
         allowed = self._seconds * (_PATIENCE if self._best is None else 1)
         return time.monotonic() - self._began > allowed
 
+    def _too_small(self, weights: Floats) -> Indices:
+        """From the nearest to either end to the furthest."""
+        sizes = np.abs(weights)
+        small = np.flatnonzero((sizes > 0) & (sizes < self._least * (1 - _CLOSE_ENOUGH)))
+        shares = sizes[small] / self._least[small]
+        return small[np.argsort(np.minimum(shares, 1 - shares), kind="stable")]
+
+    def _ranges(self, node: _Node, asset: int, weight: float) -> list[Range]:
+        """Those that the size allows, the nearest to the weight first."""
+        low, high, least = node.lower[asset], node.upper[asset], self._least[asset]
+        ranges = [(max(low, 0.0), min(high, 0.0))]
+        ranges += [(max(low, least), high), (low, min(high, -least))] if least else []
+        usable = [(start, end) for start, end in ranges if start <= end]
+        return sorted(usable, key=lambda ends: max(ends[0] - weight, weight - ends[1]))
+
+    def _is_answer(self, solution: Solution) -> bool:
+        """Keeps it if it is the best so far."""
+        weights = solution.values[: self._least.size]
+        if np.count_nonzero(weights) > self._count or self._too_small(weights).size:
+            return False
+        assert solution.bound is not None
+        if solution.bound < self._cutoff:
+            self._best = solution
+            self._cutoff = solution.bound - _CLOSE_ENOUGH * abs(solution.bound)
+        return True
+
+    def _leave(self, bound: float, node: _Node) -> None:
+        # Among equal bounds the newest goes first, so that a search for any answer dives.
+        heapq.heappush(self._open, (bound, -next(self._order), node))
+
     def _expand(self, node: _Node) -> None:
-        """Choose the largest weights until the count is full, leaving a node behind for each."""
-        assets = self._form.asset_count
         try:
             solution = self._solve(node)
         except InfeasibleError:
@@ -79,46 +125,86 @@ class _Search:
         except UnboundedError:
             if (~node.left_out).sum() <= self._count:
                 raise
-            bound, weights, start = -np.inf, np.ones(assets), None
+            self._choose_largest(node, -np.inf, np.ones(self._least.size), None)
+            return
+        assert solution.bound is not None
+        weights = solution.values[: self._least.size]
+        if solution.bound >= self._cutoff or self._is_answer(solution):
+            return
+        if np.count_nonzero(weights) > self._count:
+            self._choose_largest(node, solution.bound, weights, solution.values)
+            return
+        asset = int(self._too_small(weights)[-1])
+        for ends in reversed(self._ranges(node, asset, weights[asset])):
+            self._leave(solution.bound, node.narrowed({asset: ends}, solution.values))
+
+    def _choose_largest(
+        self, node: _Node, bound: float, weights: Floats, start: Floats | None
+    ) -> None:
+        """Until the count is full, leaving a node behind for each."""
+        undecided = np.flatnonzero(~node.chosen & ~node.left_out)
+        ranked = undecided[np.argsort(-np.abs(weights[undecided]), kind="stable")].tolist()
+        room = self._count - int(node.chosen.sum())
+        for asset in ranked[:room]:
+            self._leave(bound, node.narrowed({asset: (0, 0)}, start))
+            node = replace(node, chosen=node.chosen | (np.arange(weights.size) == asset))
+        self._expand(node.narrowed(dict.fromkeys(ranked[room:], (0, 0)), start))
+
+    def _dive(self, node: _Node) -> None:
+        """Settle half of the offending weights at a time, and fewer where that is infeasible."""
+        with suppress(InfeasibleError, UnboundedError, SolverError):
+            solution = self._solve(node)
+            while not self._is_answer(solution) and not self._is_late():
+                node, solution = self._settled(node, solution)
+
+    def _settled(self, node: _Node, solution: Solution) -> tuple[_Node, Solution]:
+        weights = solution.values[: self._least.size]
+        spare = np.flatnonzero((weights != 0) & ~node.chosen)
+        if (excess := np.count_nonzero(weights) - self._count) > 0:
+            smallest = spare[np.argsort(np.abs(weights[spare]), kind="stable")].tolist()
+            moves: list[tuple[int, Range]] = [(asset, (0, 0)) for asset in smallest]
+            # Or others would take their places, one by one.
+            idle = dict.fromkeys(np.flatnonzero((weights == 0) & ~node.chosen).tolist(), (0.0, 0.0))
+            others = moves[1:]
         else:
-            assert solution.bound is not None
-            bound, weights, start = solution.bound, solution.values[:assets], solution.values
-            if bound >= self._cutoff:
-                return
-            if np.count_nonzero(weights) <= self._count:
-                self._best, self._cutoff = solution, bound - _CLOSE_ENOUGH * abs(bound)
-                return
-        chosen = node.chosen.copy()
-        undecided = np.flatnonzero(~chosen & ~node.left_out)
-        ranked = undecided[np.argsort(-np.abs(weights[undecided]), kind="stable")]
-        for asset in ranked[: self._count - chosen.sum()]:
-            left_out = node.left_out.copy()
-            left_out[asset] = True
-            # Among equal bounds the newest goes first, so that a search for any answer dives.
-            entry = (bound, -next(self._order), _Node(chosen.copy(), left_out, start))
-            heapq.heappush(self._open, entry)
-            chosen[asset] = True
-        self._expand(_Node(chosen, ~chosen, start))
+            small = self._too_small(weights).tolist()
+            ranges = [self._ranges(node, asset, weights[asset]) for asset in small]
+            moves = [(asset, own[0]) for asset, own in zip(small, ranges, strict=True) if own]
+            excess, idle, others = len(small), {}, [(small[0], ends) for ends in ranges[0][1:]]
+        sizes = [-(-excess // 2**power) for power in range(1, int(excess).bit_length() + 1)]
+        tries = [idle | dict(moves[:size]) for size in dict.fromkeys(sizes)]
+        for ranges_tried in [*tries, *({asset: ends} for asset, ends in moves[:1] + others)]:
+            if ranges_tried and not self._is_late():
+                with suppress(InfeasibleError):
+                    narrowed = node.narrowed(ranges_tried, solution.values)
+                    return narrowed, self._solve(narrowed)
+        raise InfeasibleError
 
     def _solve(self, node: _Node) -> Solution:
         form, assets = self._form, self._form.asset_count
         self._solves += 1
-        left_out = np.pad(node.left_out, (0, form.cost.size - assets))
-        narrowed = replace(
-            form, lower=np.where(left_out, 0, form.lower), upper=np.where(left_out, 0, form.upper)
+        if node.chosen.sum() > self._count:
+            raise InfeasibleError
+        lower, upper = (
+            np.append(node.lower, form.lower[assets:]),
+            np.append(node.upper, form.upper[assets:]),
         )
+        narrowed = replace(form, lower=lower, upper=upper)
         # An asset that is held uses at most all of its bound, so these rows lose no answer.
         undecided, room = ~node.chosen & ~node.left_out, self._count - node.chosen.sum()
         if undecided.sum() > room:
-            for ends in (form.lower[:assets], form.upper[:assets]):
+            for ends in (node.lower, node.upper):
                 usable = np.flatnonzero(undecided & np.isfinite(ends) & (ends != 0))
                 if usable.size > room:
                     row = np.zeros((1, form.cost.size))
                     row[0, usable] = 1 / ends[usable]
                     narrowed = narrowed.with_rows(row, np.array([-np.inf]), np.array([room + 0.0]))
         solution = self._solver(narrowed, node.start)
+        # A price on a bound that the search narrowed is no price of the user's own.
+        prices, is_out = solution.bound_prices, (lower == 0) & (upper == 0)
+        is_own = np.where(prices > 0, lower == form.lower, upper == form.upper) & ~is_out
         return replace(
             solution,
             row_prices=solution.row_prices[: form.row_lower.size],
-            bound_prices=np.where(left_out, 0.0, solution.bound_prices),
+            bound_prices=prices * is_own,
         )

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from cvar_core.arrays import Floats
-from cvar_core.problem.form import LinearForm, position_size
+from cvar_core.problem.form import LinearForm, Selection, position_size
 from cvar_core.risk.tail import tail_of
 from cvar_core.solvers.highs import run_long
 from cvar_core.solvers.reductions.explicit import with_sizes, written_out
@@ -167,17 +167,30 @@ def _add_limits(
             var = tail_of(own, scenarios.probabilities, term.beta).var
             threshold = model.variables(np.array([var / unit]), -np.inf, np.inf)
             excess = model.variables(np.maximum(own - var, 0) / unit, 0.0, np.inf)
-            hinges = {
-                0: slopes,
-                threshold: -np.ones((own.size, 1)),
-                excess: -sparse.eye_array(own.size),
-            }
-            model.rows(hinges, -np.inf, (losses - own) / unit)
+            eye = sparse.eye_array(own.size)
+            hinges: dict[int, object] = {threshold: -np.ones((own.size, 1)), excess: -eye}
+            steps = np.pad(slopes, ((0, 0), (0, best.size - assets)))
+            if term.benchmark is not None:
+                steps[:, term.benchmark.column] = term.benchmark.returns * (size / unit)
+            if term.is_drawdown:
+                falls = model.variables(own / unit, 0.0, np.inf)
+                model.rows({0: steps, falls: sparse.eye_array(own.size, k=-1) - eye}, -np.inf, 0.0)
+            model.rows(hinges | ({falls: eye} if term.is_drawdown else {0: steps}), -np.inf, 0.0)
             blocks[threshold] = term.weight * np.append(1, probabilities / (1 - term.beta))[None]
         model.rows(blocks, form.row_lower[row] / scale, form.row_upper[row] / scale)
     if form.selection:
-        held = model.variables(1.0 * (best[:assets] != 0), 0.0, 1.0, binary=True)
-        model.rows({held: np.ones((1, assets))}, -np.inf, form.selection.count)
-        for sign, ends in ((1, form.upper), (-1, form.lower)):
-            reach = np.diag(-sign * ends[:assets] / size)
-            model.rows({0: sign * np.eye(assets), held: reach}, -np.inf, 0.0)
+        _add_selection(model, form, form.selection, best[:assets], size)
+
+
+def _add_selection(
+    model: _Model, form: LinearForm, selection: Selection, best: Floats, size: float
+) -> None:
+    """A switch for each asset being long, and one for its being short."""
+    assets, eye, least = best.size, np.eye(best.size), selection.least / size
+    lower, upper = form.lower[:assets] / size, form.upper[:assets] / size
+    long = model.variables(1.0 * (best > 0), 0.0, 1.0 * (upper > 0), binary=True)
+    short = model.variables(1.0 * (best < 0), 0.0, 1.0 * (lower < 0), binary=True)
+    model.rows({long: eye, short: eye}, -np.inf, 1.0)
+    model.rows(dict.fromkeys((long, short), np.ones((1, assets))), -np.inf, selection.count)
+    model.rows({0: eye, long: -np.diag(upper), short: np.diag(least)}, -np.inf, 0.0)
+    model.rows({0: eye, long: -np.diag(least), short: -np.diag(lower)}, 0.0, np.inf)

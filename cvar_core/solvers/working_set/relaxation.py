@@ -173,7 +173,8 @@ class Relaxation:
             np.multiply(covariance * roots, roots[:, None], out=hessian[:assets, :assets])
         scales[scales == 0] = 1.0
         if form.log_weight:
-            log_weights = (np.arange(centre.size) < assets) * (form.log_weight / scales[-1])
+            log_weights = np.zeros(centre.size)
+            log_weights[:assets] = form.log_shares * form.log_weight / scales[-1]
         if bends is not None:
             steps = self._scale[bends.columns]
             weights = bends.weights * steps / scales[:, None]

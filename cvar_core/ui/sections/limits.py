@@ -9,7 +9,8 @@ import pandas as pd
 import streamlit as st
 from streamlit import column_config as column
 
-from cvar_core.problem.limits import Limit, MaxAssets, MaxLeverage, MaxTrade, MaxTurnover
+from cvar_core.problem.limits import Limit
+from cvar_core.problem.position_limits import MaxAssets, MaxLeverage, MaxTrade, MaxTurnover
 from cvar_core.reporting import limit_tables as tables
 from cvar_core.solvers.methods import METHODS
 from cvar_core.study.objective_menu import MENU

@@ -1,0 +1,172 @@
+"""Limits on the sizes of positions and trades, and on which assets are held."""
+
+from abc import abstractmethod
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import ClassVar
+
+import numpy as np
+
+from cvar_core.arrays import Floats, asset_positions
+from cvar_core.checks import checked_count, checked_number, checked_seconds
+from cvar_core.frozen import freeze
+from cvar_core.problem.builder import Expression, FormBuilder, distance_from
+from cvar_core.problem.evaluation import Evaluation
+from cvar_core.problem.inputs import Inputs
+from cvar_core.problem.limits import Limit, Path, names_of
+from cvar_core.problem.rules import AssetCount, Rule, SmallestPosition, Trades
+from cvar_core.problem.setting import Setting
+from cvar_core.text import list_names
+
+
+@dataclass(frozen=True)
+class _SizeCap(Limit):
+    cap: float
+
+    _name: ClassVar[str]
+    needs_current = True
+
+    def __post_init__(self) -> None:
+        freeze(self, cap=checked_number(self.cap, f"The {self._name}", 0))
+
+    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
+        if self.needs_current:
+            inputs.current_weights()
+        return [Rule(Setting(self._name, self.cap, "upper", "weight", (*path, "cap")), self)]
+
+    @abstractmethod
+    def express(self, builder: FormBuilder) -> Expression: ...
+
+    @abstractmethod
+    def measure(self, evaluation: Evaluation) -> Floats | float: ...
+
+
+@dataclass(frozen=True)
+class MaxLeverage(_SizeCap):
+    """The sizes of all positions, long and short, add up to at most `cap`: 1.6 for 130/30."""
+
+    _name = "leverage cap"
+    needs_current = False
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return distance_from(np.zeros(builder.asset_count))
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return float(np.abs(evaluation.weights).sum())
+
+
+@dataclass(frozen=True)
+class MaxTurnover(_SizeCap):
+    """Purchases plus sales from the problem's `current` weights add up to at most `cap`.
+
+    It is in units of weight: moving 5% from one asset to another is 0.1.
+    """
+
+    _name = "turnover cap"
+
+    def express(self, builder: FormBuilder) -> Expression:
+        return distance_from(builder.inputs.current_weights())
+
+    def measure(self, evaluation: Evaluation) -> float:
+        return float(np.abs(evaluation.trades).sum())
+
+
+@dataclass(frozen=True)
+class MaxTrade(_SizeCap):
+    """No weight moves more than `cap` from the problem's `current` weights."""
+
+    _name = "largest trade"
+
+    def express(self, builder: FormBuilder) -> Expression:
+        trades = Expression(np.eye(builder.asset_count), -builder.inputs.current_weights())
+        return trades.stacked(trades * -1)
+
+    def measure(self, evaluation: Evaluation) -> Floats:
+        return np.abs(evaluation.trades)
+
+
+@dataclass(frozen=True)
+class MaxAssets(Limit):
+    """At most `count` assets are held.
+
+    The search for the best choice stops after `time_limit` seconds. The portfolio's `gap` and
+    a note then say how much better another choice could be.
+    """
+
+    count: int
+    time_limit: float = field(default=60.0, kw_only=True)
+
+    is_search = True
+
+    def __post_init__(self) -> None:
+        count = checked_count(self.count, "The largest number of assets")
+        freeze(self, count=count, time_limit=checked_seconds(self.time_limit))
+
+    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
+        setting = Setting("number of assets", self.count, "upper", "count", (*path, "count"))
+        return [Rule(setting, AssetCount(self.time_limit))]
+
+
+@dataclass(frozen=True)
+class MinPosition(Limit):
+    """Each weight is zero, or at least `size` long or short. Assets that are `exempt` may be less.
+
+    It is a search, as `MaxAssets` is, and stops after `time_limit` seconds.
+    """
+
+    size: float
+    exempt: Iterable[Hashable] = field(default=(), kw_only=True)
+    time_limit: float = field(default=20.0, kw_only=True)
+
+    is_search = True
+
+    def __post_init__(self) -> None:
+        size = checked_number(self.size, "The smallest position", 0)
+        seconds = checked_seconds(self.time_limit)
+        freeze(self, size=size, exempt=names_of(self.exempt), time_limit=seconds)
+
+    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
+        counts = np.ones(len(inputs.scenarios.assets), dtype=bool)
+        counts[asset_positions(list(self.exempt), inputs.scenarios.assets, "exempt assets")] = False
+        setting = Setting("smallest position", self.size, "lower", "weight", (*path, "size"))
+        return [Rule(setting, SmallestPosition(self.time_limit, counts))]
+
+
+@dataclass(frozen=True)
+class Lock(Limit):
+    """Each of `assets` stays at the problem's `current` weight.
+
+    Or it may be sold by at most `sell`, and bought by at most `buy`. None is no limit, so
+    `Lock(assets, buy=None)` only allows buying.
+    """
+
+    assets: Iterable[Hashable]
+    sell: float | None = 0.0
+    buy: float | None = 0.0
+
+    needs_current = True
+
+    def __post_init__(self) -> None:
+        for name in ("sell", "buy"):
+            if (most := getattr(self, name)) is not None:
+                freeze(self, **{name: checked_number(most, f"The most to {name}", 0)})
+        freeze(self, assets=names_of(self.assets))
+
+    def rules(self, inputs: Inputs, path: Path) -> list[Rule]:
+        inputs.current_weights()
+        names = list(self.assets)
+        places = asset_positions(names, inputs.scenarios.assets, "locks")
+        return [
+            Rule(
+                Setting(
+                    f"largest {noun} of {list_names(names, 2)}",
+                    most,
+                    "upper",
+                    "weight",
+                    (*path, side),
+                ),
+                Trades(places, sign),
+            )
+            for side, noun, sign in (("sell", "sale", -1), ("buy", "purchase", 1))
+            if names and (most := getattr(self, side)) is not None
+        ]

@@ -1,0 +1,26 @@
+"""Drawdowns of uncompounded returns, and their CVaR (Chekhlov, Uryasev and Zabarankin, 2005)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cvar_core.arrays import Floats, finite_vector
+from cvar_core.risk.tail import checked_beta, tail_of
+
+
+def drawdowns(losses: Floats) -> Floats:
+    """After each period, the losses added up since the peak. The start counts as a peak."""
+    lost = np.cumsum(losses)
+    return np.asarray(lost - np.minimum(np.minimum.accumulate(lost), 0))
+
+
+def conditional_drawdown_at_risk(portfolio_returns: ArrayLike, beta: float) -> float:
+    """CDaR: the mean of the worst 1 - beta of drawdowns, positive for a fall.
+
+    `portfolio_returns` are decimals, oldest first. They are added up, and not compounded.
+
+    Raises:
+        DataError: The returns are not one list of finite numbers.
+        ProblemError: `beta` is not between 0 and 1.
+    """
+    falls = drawdowns(-finite_vector(portfolio_returns, "returns"))
+    return tail_of(falls, None, checked_beta(beta)).cvar

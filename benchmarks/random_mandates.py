@@ -132,9 +132,9 @@ def _limits(
         [cv.MaxLeverage(room[3] * np.abs(anchor).sum())],
         [cv.MaxTurnover(room[4] * np.abs(anchor - current).sum())],
         [cv.MaxTrade(room[5] * np.abs(anchor - current).max())],
-        [cv.Lock(np.flatnonzero(anchor > current)[:3].tolist(), buy=None), cv.Lock(int(nearest))]
+        [cv.Lock(np.flatnonzero(anchor > current)[:3].tolist(), buy=None), cv.Lock([int(nearest)])]
         * (rng.random() < 0.5),
-        [cv.MaxCDaR(room[6] * cv.evaluate(scenarios, anchor, 0.9).cdar, 0.9)]  # type: ignore[operator]
+        [cv.MaxCDaR(room[6] * cv.evaluate(scenarios, anchor, 0.9).cdar, 0.9)]
         if scenarios.is_path and rng.random() < 0.4
         else [],
     ]

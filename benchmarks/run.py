@@ -10,6 +10,7 @@ from benchmarks.timing import Report
 _MODULES = {
     "against_peers": ("least_cvar", "frontier", "capped", "long_short"),
     "funds": ("funds", "fund_frontiers"),
+    "owners": ("drawdown", "orders"),
     "cliffs": ("cliffs", "clashes"),
     "against_lp": ("reinsurance", "limits", "unkind", "simulation"),
     "walking": ("backtest", "student_backtest"),

@@ -13,6 +13,7 @@ from cvar_core.charts.weights import weight_areas
 from cvar_core.errors import CVaRError
 from cvar_core.frozen import FrozenMap
 from cvar_core.reporting import summary, trust
+from cvar_core.reporting.what_if import leading
 from cvar_core.study.description import BacktestChoice
 from cvar_core.ui import show, state
 from cvar_core.ui.inputs import scaled_input
@@ -34,7 +35,7 @@ def runs() -> dict[str, Backtest]:
         found = trust.backtests(study, report)
     _mark_as_run()
     with top:
-        show.lead(trust.backtest_sentence(found[summary.OPTIMAL], per_period))
+        show.lead(trust.verdict(found, per_period))
     return found
 
 
@@ -43,7 +44,7 @@ def folds() -> pd.DataFrame:
         table = trust.folds(study, report)
     _mark_as_run()
     with top:
-        show.lead(trust.folds_sentence(table, display))
+        show.lead(leading(study, trust.folds_sentence(table, display)))
     return table
 
 

@@ -11,7 +11,9 @@ study = state.study()
 reading = study.reading
 asset_count = reading.returns.shape[1]
 
-show.lead(f"In use: {summary.describe_data(study)}.")
+covered = f"There are data for {study.match.covered:.0%} of what you hold. "
+is_held = study.has_holdings and not reading.in_money
+show.lead(f"{covered * is_held}In use: {summary.describe_data(study)}.")
 data_sources.draw()
 show.notes(note for note in reading.notes if note not in study.warnings)
 if study.is_large:

@@ -7,6 +7,7 @@ from cvar_core.charts.weights import weight_areas
 from cvar_core.errors import CVaRError
 from cvar_core.problem.objectives import MinCVaR, MinVariance
 from cvar_core.reporting import summary
+from cvar_core.reporting.what_if import leading
 from cvar_core.ui import show, state
 
 study = state.study()
@@ -14,7 +15,7 @@ display = study.display
 with show.progress("Tracing the frontiers") as report:
     frontiers = study.frontiers(report)
 
-show.lead(summary.frontier_sentence(frontiers["cvar"].figures, display))
+show.lead(leading(study, summary.frontier_sentence(frontiers["cvar"].figures, display)))
 against = state.local(
     st.segmented_control,
     "Measure risk by",
@@ -26,7 +27,8 @@ against = state.local(
     label_visibility="collapsed",
 )
 
-marked = {}
+current = study.current() if study.has_headline else None
+marked = {summary.CURRENT: current} if current else {}
 try:
     marked[summary.OPTIMAL] = best = study.optimal()
     gap = (

@@ -10,6 +10,7 @@ from cvar_core.frozen import FrozenMap
 from cvar_core.optimization.portfolio import Portfolio
 from cvar_core.reporting import summary
 from cvar_core.reporting.outlook import return_margin
+from cvar_core.reporting.what_if import leading
 from cvar_core.ui import show, state
 from cvar_core.ui.glossary import HELP
 from cvar_core.ui.sections import limits, outlook, pins
@@ -20,7 +21,7 @@ display = study.display
 
 def answer(best: Portfolio) -> Any:
     """Returns the row of figures, which has more to come."""
-    show.lead(summary.tail_sentence(best, display, summary.subject_of(study)))
+    show.lead(leading(study, summary.tail_sentence(best, display, summary.subject_of(study))))
     row = show.figures(best, display, return_margin(study, best))
     show.remarks(best)
     left, right = st.columns([2, 3], gap="medium")

@@ -12,6 +12,7 @@ from cvar_core.optimization.portfolio import Portfolio
 from cvar_core.reporting import scenario_checks as checks
 from cvar_core.reporting import summary, view_table
 from cvar_core.reporting.limit_tables import scaled, unscaled
+from cvar_core.reporting.what_if import leading
 from cvar_core.scenarios.models.shocks import Shock
 from cvar_core.study.study import Study
 from cvar_core.text import number, percent
@@ -27,13 +28,13 @@ assets = list(study.scenarios.assets)
 
 
 def portfolios() -> dict[str, Portfolio]:
-    current = study.current()
-    return {summary.OPTIMAL: study.optimal(), **({summary.CURRENT: current} if current else {})}
+    current = study.current() if study.has_headline else None
+    return {**({summary.CURRENT: current} if current else {}), summary.OPTIMAL: study.optimal()}
 
 
 def fit() -> None:
     choices = portfolios()
-    name = summary.OPTIMAL
+    name = next(iter(choices))
     if len(choices) > 1:
         name = state.local(
             st.segmented_control, "Portfolio", "fitted", name, options=list(choices), required=True
@@ -206,7 +207,7 @@ with suppress(CVaRError):
         f" The optimal portfolio's {display.risk_label('CVaR')} is "
         f"{display.loss(study.optimal().cvar)}."
     )
-show.lead(sentence)
+show.lead(leading(study, sentence))
 scenario_model.draw(study)
 show.tabs(
     "scenario_tab",

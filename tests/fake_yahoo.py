@@ -145,3 +145,38 @@ class FakeYahoo:
                 "adjclose": [{"adjclose": bars["adjusted"].tolist()}],
             },
         }
+
+
+BROKER_FILE = """Symbol,Description,Quantity,Price,Currency,Market Value
+OAK,Oak Industries,300.5,100.00,USD,"30,050.00"
+ELM,Elm Bond Fund,200,50.00,USD,"10,000.00"
+YEW.DE,Yew AG,500,40.00,EUR,"20,000.00"
+,Plan Growth Trust,400,10.00,USD,"4,000.00"
+Cash,,,,USD,"2,950.00"
+"""
+EURO = 1.15
+
+
+def list_market(yahoo):
+    """Up to yesterday, ending at the prices in `BROKER_FILE`. Returns the closes, in dollars."""
+    days = pd.bdate_range(end=pd.Timestamp.today().normalize() - pd.Timedelta(days=2), periods=1300)
+    rng, closes = np.random.default_rng(0), {}
+    market = rng.standard_t(4, len(days)) * 0.006
+    rate = wander(days, 9) ** 0.4
+    rate = yahoo.list_rate("EURUSD=X", rate * EURO / rate.iloc[-1])
+    for name, last, beta in (
+        ("OAK", 100, 1.6),
+        ("ELM", 50, -0.1),
+        ("YEW.DE", 40, 1),
+        ("ASH", 185, 0.6),
+        ("FIR", 20, 0.8),
+        ("BAY", 64, 0.3),
+    ):
+        path = pd.Series(
+            np.exp(np.cumsum(beta * market + rng.normal(3e-4, 0.005, len(days)))), days
+        )
+        currency = "EUR" if name == "YEW.DE" else "USD"
+        closes[name] = yahoo.list(
+            name, path * last / path.iloc[-1], currency, name=f"{name.title()} Group"
+        )
+    return pd.DataFrame(closes).assign(**{"YEW.DE": closes["YEW.DE"] * rate})

@@ -150,9 +150,11 @@ def _weight_map(
     return style.figure([trace], x_axis, y_axis, 360)
 
 
-def _paired_bars(table: pd.DataFrame, colours: Mapping[str, str], x: Spec) -> Figure:
+def _paired_bars(
+    table: pd.DataFrame, colours: Mapping[str, str], x: Spec, tallest: int = 400
+) -> Figure:
     """A row of bars for each row of the table, the smallest rows added into one."""
-    shown = table.loc[largest(table.abs().max(axis=1), MOST_BARS)]
+    shown = table.loc[largest(table.abs().max(axis=1), MOST_BARS * tallest // 400)]
     names, values = list(shown.index), shown.to_numpy()
     if rest := len(table) - len(shown):
         others = table.drop(shown.index).sum()
@@ -177,20 +179,20 @@ def _paired_bars(table: pd.DataFrame, colours: Mapping[str, str], x: Spec) -> Fi
         for title, column in zip(table.columns, values.T, strict=True)
     ]
     y = style.named_axis(names, autorange="reversed")
-    height = min(110 + 34 * len(names), 400)
+    height = min(110 + 34 * len(names), tallest)
     return style.figure(
         traces, x | {"hoverformat": ",.2f"}, y, height, bargap=0.25, showlegend=True
     )
 
 
-def contribution_bars(contributions: pd.DataFrame, display: Display) -> Figure:
+def contribution_bars(contributions: pd.DataFrame, display: Display, tallest: int = 400) -> Figure:
     """Each share of the CVaR beside its weight."""
     weights, title = contributions.weight, "Weight"
     if display.in_positions:
         weights, title = weights / (weights.abs().sum() or 1), "Share of the positions shown"
     table = pd.DataFrame({title: weights, "Share of CVaR": contributions.share}) * 100
     return _paired_bars(
-        table, {title: style.BLUE, "Share of CVaR": style.CVAR}, style.axis("", "%")
+        table, {title: style.BLUE, "Share of CVaR": style.CVAR}, style.axis("", "%"), tallest
     )
 
 

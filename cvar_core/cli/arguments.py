@@ -176,6 +176,9 @@ def _add_problem(command: argparse.ArgumentParser, needs_holdings: bool) -> None
     problem.add_argument("--max-weight", **optional, help="in any one asset (1)")
     problem.add_argument("--budget", **optional, help="sum of the weights (1)")
     problem.add_argument("--max-cvar", type=float, metavar="X", help="cap on the CVaR")
+    problem.add_argument("--max-cdar", type=float, metavar="X", help="cap on the worst drawdowns")
+    problem.add_argument("--min-position", type=float, metavar="X", help="unless a weight is zero")
+    problem.add_argument("--free-cash", action="store_true", help="let the holdings' cash vary")
     problem.add_argument("--max-assets", type=int, metavar="N", help="hold at most so many")
     problem.add_argument("--max-turnover", type=float, metavar="X", help="from the holdings")
     problem.add_argument(

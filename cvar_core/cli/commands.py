@@ -15,7 +15,7 @@ from cvar_core.tickers.live_checks import live_checks
 
 _FIGURES = (
     "weights", "beta", "expected_return", "var", "cvar", "volatility", "contributions", "gap",
-    "method", "iterations",
+    "method", "iterations", "cdar", "worst_drawdown",
 )  # fmt: skip
 
 
@@ -59,6 +59,10 @@ def optimize(arguments: Namespace) -> None:
             terminal.print_json({**_figures(best), "notes": notes})
             return
         _show_portfolio(study, summary.OPTIMAL, best, summary.subject_of(study))
+        if study.has_headline and (current := study.current()):
+            table, said = what_if.trades(study, current, best, study.problem)
+            terminal.show(table, study.analysis.currency)
+            notes += said
         notes += [
             *outlook.sentences(study, best),
             *(each.describe(study.display.units) for each in best.binding),
@@ -80,7 +84,8 @@ def risk(arguments: Namespace) -> None:
             extras = {"value": study.display.value, "without_data": dict(study.match.missing)}
             terminal.print_json({**_figures(current), **extras, "notes": notes})
             return
-        _show_portfolio(study, summary.CURRENT, current, "your portfolio")
+        subject = "your portfolio" if study.has_headline else "the part that has data"
+        _show_portfolio(study, summary.CURRENT, current, subject)
 
 
 def frontier(arguments: Namespace) -> None:

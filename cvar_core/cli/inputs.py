@@ -14,6 +14,7 @@ from cvar_core.data import capacity
 from cvar_core.data.history import History, as_day
 from cvar_core.export.saved import looks_saved, opened
 from cvar_core.files.cells.sources import load_files
+from cvar_core.files.holdings import CASH
 from cvar_core.files.options import ReadOptions
 from cvar_core.files.reader import read_history, wanted_of
 from cvar_core.frozen import FrozenMap
@@ -21,9 +22,11 @@ from cvar_core.problem.problem import common_bounds, with_common_bounds
 from cvar_core.scenarios.stores.disk import open_matrix
 from cvar_core.serving.folder import large_history
 from cvar_core.study import changes
+from cvar_core.study.account import with_holdings
 from cvar_core.study.description import BacktestChoice, FileSource, SampleSource, TickerSource
 from cvar_core.study.model_changes import with_model
 from cvar_core.study.study import Study, sample_history
+from cvar_core.study.trading_rules import with_exemptions, with_rules
 from cvar_core.tickers.fetching import DEFAULT_YEARS, fetch_history, parse_tickers
 
 Flags = dict[str, Any]
@@ -49,9 +52,11 @@ def study_from(flags: Flags) -> Iterator[Study]:
                 rows=flags.get("holdings_rows"),
             )
             study = study.remarking(*holdings.notes)
-            study = changes.with_holdings(
-                study.with_problem(_problem(study.problem, flags, trading=False)), holdings
+            study = with_holdings(
+                study.with_problem(_problem(study.problem, flags, trading=False)), holdings, True
             )
+            if flags.get("free_cash"):
+                study = study.with_problem(with_rules(study.problem, {CASH: "free"}))
         study = study.with_analysis(
             problem=_problem(study.problem, flags),
             **{n: flags[n] for n in ("method", "value") if n in flags},
@@ -161,10 +166,12 @@ def _problem(problem: cv.Problem, flags: Flags, trading: bool = True) -> cv.Prob
         problem, (flags.get("min_weight", lower), flags.get("max_weight", upper))
     )
     kinds: Flags = {"max_cvar": cv.MaxCVaR, "max_assets": cv.MaxAssets}
+    kinds |= {"max_cdar": cv.MaxCDaR, "min_position": cv.MinPosition}
     if trading:
         kinds["max_turnover"] = cv.MaxTurnover
     given = [kind(flags[name]) for name, kind in kinds.items() if name in flags]
     kept = [limit for limit in problem.limits if type(limit) not in map(type, given)]
     plain = {name: flags[name] for name in ("beta", "min_return", "budget") if name in flags}
     objective = OBJECTIVES.get(flags.get("objective", ""), problem.objective)
-    return replace(problem, objective=objective, limits=(*kept, *given), **plain)
+    changed = replace(problem, objective=objective, limits=(*kept, *given), **plain)
+    return with_exemptions(changed) if "min_position" in flags else changed

@@ -108,6 +108,19 @@ class History:
                 return kept, tuple(short), notes + said
         return values[complete], tuple(short), notes
 
+    def standing_in(self, stand_ins: Mapping[str, str]) -> "History":
+        """With a further column for each name, a copy of the one that stands in for it."""
+        if not stand_ins:
+            return self
+        copies = self._columns(list(stand_ins.values()))[list(stand_ins.values())]
+        copies = copies.set_axis(list(stand_ins), axis=1)
+        values = pd.concat(
+            [self.values.drop(columns=list(stand_ins), errors="ignore"), copies], axis=1
+        )
+        said = list_names([f"{name} as {other}" for name, other in stand_ins.items()])
+        notes = self.notes + Notes.of(f"For want of its own history, took {said}.")
+        return replace(self, values=values, notes=notes)
+
     def short_assets(self) -> list[str]:
         """The assets whose gaps cost the most, also when they leave too few rows to read."""
         present = self.values.notna().to_numpy()

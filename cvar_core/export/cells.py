@@ -13,7 +13,9 @@ def decimals(style: Style, column: pd.Series) -> int:
         return 4 if 0 < size < 0.001 else 2
     if style == "money":
         return 0 if size >= 1000 else 2
-    return {"count": 0, "ratio": 2, "precise": 5}.get(style, 1 if size >= 1000 else 4)
+    if style == "shares":
+        return 4 if (column.dropna() % 1).any() else 0
+    return {"count": 0, "ratio": 2, "price": 2, "precise": 5}.get(style, 1 if size >= 1000 else 4)
 
 
 def as_text(table: Table, currency: str) -> pd.DataFrame:
@@ -21,7 +23,7 @@ def as_text(table: Table, currency: str) -> pd.DataFrame:
         if pd.isna(value):
             return ""
         value = round(value * (100 if style == "percent" else 1), places)
-        digits = f"{currency * (style == 'money')}{abs(value):,.{places}f}"
+        digits = f"{currency * (style in ('money', 'price'))}{abs(value):,.{places}f}"
         return f"{'-' * int(value < 0)}{digits}{'%' * (style == 'percent')}"
 
     frame = table.frame.astype(object)

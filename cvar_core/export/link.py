@@ -118,10 +118,10 @@ def study_of(analysis: Analysis) -> Study:
             "This link names a file, which cannot travel in a link. Ask for the saved analysis."
         )
     if analysis.data.added:
-        history = with_tickers(history, analysis.data.added)
+        history = with_tickers(history, analysis.data.added, analysis.account.currency)
     if history.in_money == analysis.model.compound:
         analysis = replace(analysis, model=replace(analysis.model, compound=not history.in_money))
     study = Study(analysis, history)
     if analysis.holdings and analysis.problem.current is None:
-        return with_weights(study, analysis.holdings)
+        return with_weights(study, analysis.holdings, keeps_cash=False)
     return study

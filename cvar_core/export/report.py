@@ -14,12 +14,15 @@ from cvar_core.charts.losses import bin_edges, binned, histogram_of, overlaid_hi
 from cvar_core.charts.style import Figure
 from cvar_core.charts.weights import weight_bars
 from cvar_core.errors import CVaRError
+from cvar_core.problem.limits import Group
 from cvar_core.problem.problem import rules_of
 from cvar_core.progress import Progress, no_progress
 from cvar_core.reporting import outlook, scenario_checks, summary, trust, view_table, what_if
 from cvar_core.reporting.summary import Table
 from cvar_core.study.study import Study
 from cvar_core.text import capitalised, number, percent
+
+YOURS = "What-if"
 
 
 @dataclass
@@ -37,8 +40,8 @@ def sections_of(study: Study, progress: Progress = no_progress) -> list[Section]
     """Raises `CVaRError` if the problem has no answer. A later part that fails says why instead."""
     sections = [_portfolio(study), _inputs(study)]
     extras: dict[str, Callable[[Study, Progress], Section]] = {"Frontier": _frontier}
-    if study.problem.current is not None:
-        extras["What-if"] = _what_if
+    if study.has_headline:
+        extras[YOURS] = _what_if
     if study.analysis.pins:
         extras["Pinned"] = _pinned
     if study.analysis.backtest:
@@ -48,7 +51,7 @@ def sections_of(study: Study, progress: Progress = no_progress) -> list[Section]
             sections.append(make(study, progress))
         except CVaRError as error:
             sections.append(Section(title, [f"This part could not be computed. {error}"]))
-    return sections
+    return sorted(sections, key=lambda section: section.title != YOURS)
 
 
 def _portfolio(study: Study) -> Section:
@@ -95,6 +98,10 @@ def _listed(values: Any, write: Callable[[float], str]) -> str:
     return "; ".join(f"{name} {write(value)}" for name, value in values.items())
 
 
+def _numbers(values: Any, write: Callable[[float], str]) -> str:
+    return _listed(values, write) if isinstance(values, Mapping) else write(values)
+
+
 def _settings(study: Study) -> Iterator[tuple[str, str]]:
     yield from _problem_settings(study)
     yield from _scenario_settings(study)
@@ -105,8 +112,9 @@ def _settings(study: Study) -> Iterator[tuple[str, str]]:
 def _problem_settings(study: Study) -> Iterator[tuple[str, str]]:
     problem, display = study.problem, study.display
     parameters = "".join(
-        f", {name.replace('_', ' ')} {number(value, 6)}"
+        f", {name.replace('_', ' ')} {_numbers(value, number)}"
         for name, value in vars(problem.objective).items()
+        if value is not None
     )
     yield "Objective", capitalised(problem.objective.name) + parameters
     yield "Confidence level β", percent(problem.beta, 8)
@@ -117,16 +125,14 @@ def _problem_settings(study: Study) -> Iterator[tuple[str, str]]:
             display.units.write(rule.setting.value, rule.setting.unit),
         )
     for limit in problem.limits:
-        if hasattr(limit, "assets"):
-            yield f"Assets in {limit.name}", ", ".join(map(str, limit.assets))  # type: ignore[attr-defined]
+        if isinstance(limit, Group):
+            yield f"Assets in {limit.name}", ", ".join(map(str, limit.assets))
         elif hasattr(limit, "coefficients"):
             yield f"Numbers in {limit.name}", _listed(limit.coefficients, number)  # type: ignore[attr-defined]
     if costs := problem.costs:
-        rate = (
-            display.loss(costs.rate)
-            if isinstance(costs.rate, float)
-            else _listed(costs.rate, display.loss)
-        )
+        rate = _numbers(costs.rate, display.loss)
+        if costs.sell_rate is not None:
+            rate += f" to buy and {_numbers(costs.sell_rate, display.loss)} to sell"
         yield "Trading costs", f"{rate}, spread over {number(costs.periods)} scenarios' time"
     if problem.benchmark is not None:
         yield "Benchmark", _listed(problem.benchmark, display.weight)
@@ -178,7 +184,7 @@ def _inputs(study: Study) -> Section:
 
 def _frontier(study: Study, progress: Progress) -> Section:
     display, frontiers = study.display, study.frontiers(progress)
-    current = study.current()
+    current = study.current() if study.has_headline else None
     marked = {summary.OPTIMAL: study.optimal(), **({summary.CURRENT: current} if current else {})}
     chart = frontier_chart(
         frontiers, "cvar", study.comparable_assets(), marked, _colours(study), display
@@ -200,20 +206,21 @@ def _what_if(study: Study, progress: Progress) -> Section:
     assert current is not None
     better = what_if.target(study, current)
     both = {summary.CURRENT: current, what_if.target_name(study): better}
+    orders, notes = what_if.trades(study, current, better)
     sentences = [
-        summary.tail_sentence(current, display, "your portfolio"),
+        what_if.headline(study),
+        *([what_if.missing_sentence(study)] if study.match.missing else []),
         f"{what_if.TARGETS[study.analysis.target]}. "
-        f"{what_if.change_sentence(current, better, display)}",
+        f"{what_if.change_sentence(study, current, better)}",
         *what_if.survival(study, current, better, progress),
-        *what_if.trade_notes(study, current, better),
+        *notes,
     ]
-    tables = {
-        "Before and after": summary.figures_table(both, display),
-        "Trades": what_if.trades_table(current, better, display),
-    }
+    tables = {"Before and after": summary.figures_table(both, display), "Orders": orders}
+    if crises := what_if.crises_table(study, current):
+        tables["In past crises"] = crises
     if study.match.missing:
         tables["Holdings without data"] = what_if.missing_table(study)
-    return Section("What-if", sentences, [overlaid_histograms(study, both)], tables)
+    return Section(YOURS, sentences, [overlaid_histograms(study, both)], tables)
 
 
 def _pinned(study: Study, progress: Progress) -> Section:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from datetime import date
 from typing import Any
 
-from cvar_core.reporting import trust, what_if
+from cvar_core.reporting import orders, trust, what_if
 from cvar_core.scenarios.moments import Moments
 from cvar_core.study.description import FileSource, SampleSource, TickerSource
 from cvar_core.study.study import FRONTIER_POINTS, Study
@@ -71,7 +71,9 @@ def _data_lines(study: Study) -> list[str]:
     source, part = data.source, _given(assets=data.assets, start=data.start, end=data.end)
     if isinstance(source, FileSource) and study.is_large:
         return [f"data = cv.open_scenarios({source.names[0]!r})"]
-    is_loadable = not (isinstance(source, FileSource) and not source.is_on_disk) and not data.added
+    is_loadable = not (isinstance(source, FileSource) and not source.is_on_disk) and not (
+        data.added or data.stand_ins
+    )
     filling = _given(
         short_histories=None if data.short_histories == "cut" else data.short_histories,
         proxies=data.proxies or None,
@@ -127,6 +129,15 @@ def script_of(study: Study, page: str = "optimize") -> str:
     return "\n".join([*lines, *_page_lines(study, page)]) + "\n"
 
 
+def _orders(study: Study) -> list[str]:
+    current = study.current()
+    if study.display.in_money or current is None:
+        return ["print(best.weights - current.weights)  # The trades."]
+    arguments = orders.order_arguments(study, current)
+    call = _call("cv.plan_orders", [], arguments, first="best.weights")
+    return [f"orders = {call}", "print(orders.table)"]
+
+
 def _page_lines(study: Study, page: str) -> list[str]:
     if page == "frontier":
         options: dict[str, Any] = {"points": FRONTIER_POINTS, "max_return": study.return_range()[1]}
@@ -141,11 +152,7 @@ def _page_lines(study: Study, page: str) -> list[str]:
             "    print(frontier.figures)",
         ]
     if page == "what-if" and study.problem.current is not None:
-        return [
-            "current = cv.evaluate(scenarios, problem.current, problem.beta)",
-            "print((best.weights - current.weights) * "
-            f"{study.display.value if not study.display.in_money else 1!r})  # The trades.",
-        ]
+        return ["current = cv.evaluate(scenarios, problem.current, problem.beta)", *_orders(study)]
     if page == "backtest" and trust.has_past(study):
         choice, first = trust.backtest_choice(study), "data, problem"
         lines = [""]

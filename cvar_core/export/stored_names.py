@@ -36,12 +36,13 @@ TABLE = (
         "Analysis",
         description.Analysis,
         "data model problem method tolerance value currency expected_returns holdings target pins"
-        " backtest adopted checked holding_warnings",
+        " backtest adopted checked holding_warnings account",
     ),
     _trusting(
         "DataChoice",
         description.DataChoice,
-        "source assets start end periods_per_year added cash_rate short_histories proxies",
+        "source assets start end periods_per_year added cash_rate short_histories proxies"
+        " stand_ins",
     ),
     _trusting("SampleSource", description.SampleSource, "name"),
     _trusting("FileSource", description.FileSource, "names options is_on_disk"),
@@ -49,6 +50,11 @@ TABLE = (
     _trusting("BacktestChoice", description.BacktestChoice, "window rebalance growing cost"),
     _trusting(
         "Listing", Listing, "symbol name exchange currency closing_hour price base priced_on"
+    ),
+    _trusting(
+        "Account",
+        description.Account,
+        "prices unvalued foreign currency aliases left_out is_waiting deposit lot",
     ),
     _trusting("Pin", description.Pin, "name weights"),
     _trusting(

@@ -15,7 +15,8 @@ from cvar_core.reporting.summary import Table
 def _number_format(table: Table, column: str, currency: str) -> str:
     style = table.styles[column]
     digits = f"#,##0.{'0' * decimals(style, table.frame[column])}".rstrip(".")
-    return {"percent": f"{digits}%", "money": f'"{currency}"{digits}'}.get(style, digits)
+    money = f'"{currency}"{digits}'
+    return {"percent": f"{digits}%", "money": money, "price": money}.get(style, digits)
 
 
 class _Writer:

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from cvar_core.arrays import Floats, Mask
 from cvar_core.errors import DataError
 from cvar_core.files.cells.dates import looks_like_date
 from cvar_core.files.cells.numbers import decimal_marks, parse_numbers
@@ -18,11 +19,13 @@ from cvar_core.files.options import DecimalMark, ReadOptions
 from cvar_core.files.planning.holding_columns import Layout
 from cvar_core.files.planning.holding_tables import Section, plan_of_section, sections_in
 from cvar_core.files.planning.plan import Plan
-from cvar_core.files.vocabulary import meaning_of, plain
+from cvar_core.files.vocabulary import CURRENCY_CODE, meaning_of, plain
 from cvar_core.notes import NO_NOTES, Noted, Notes
 from cvar_core.text import counted, list_names, number, percent, quoted
 
 CASH = "Cash"
+UNCONVERTED = "without conversion"
+_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR"}
 _MOST_GROUPED_LINES = 2000
 _CASH = re.compile(
     r"(futures |settled |free |total |usd |eur |gbp )?cash( (&|and) .*| balance| sweep| \(.*\))?"
@@ -41,12 +44,18 @@ class Holdings:
     amounts: By asset: money if `in_money`, else shares of the portfolio as decimals.
     notes: What was decided, in plain sentences.
     warnings: Those of the notes that ask for a check.
+    shares: How many are held, of the assets for which that is known.
+    currency: That of all the amounts, if it is stated.
+    currencies: By asset, where they differ. An empty one is that of the asset's own exchange.
     """
 
     amounts: pd.Series
     in_money: bool
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    shares: pd.Series | None = None
+    currency: str | None = None
+    currencies: Mapping[str, str] = field(default_factory=dict)
 
     @property
     def weights(self) -> pd.Series:
@@ -64,7 +73,12 @@ class _Line:
     name: str
     amount: float
     is_share: bool
-    has_shares: bool
+    shares: float
+    currency: str | None
+
+    @property
+    def has_shares(self) -> bool:
+        return not np.isnan(self.shares)
 
 
 def read_holdings(
@@ -97,7 +111,7 @@ def holdings_of(
     files: list[File], options: ReadOptions, prices: Mapping[str, float] | None = None
 ) -> tuple[Holdings, Plan]:
     """With the first file's plan."""
-    lines, notes, plans = [], NO_NOTES, []
+    lines, notes, plans, currency = [], NO_NOTES, [], None
     for file in files:
         plan = None
         try:
@@ -123,7 +137,30 @@ def holdings_of(
         lines += [line for own, _ in found for line in own]
         notes += sum((own for _, own in found), said)
         plans.append(plan)
-    return _added_up(lines, notes), plans[0]
+        if (place := sections[0].layout.value) is not None:
+            cells = (row[place] for _, row in sections[0].rows)
+            currency = currency or currency_in([sections[0].header[place], *cells])
+    return replace(_added_up(lines, notes), currency=currency), plans[0]
+
+
+def unvalued_holdings(files: list[File], options: ReadOptions) -> tuple[Holdings, Plan] | None:
+    """For a file that has only numbers of shares. Nothing but its cash has an amount yet."""
+    sections = [each for file in files for each in sections_in(file, options)[0]]
+    layouts = [each.layout for each in sections]
+    if not sections or any((each.value, each.price, each.paid) != (None,) * 3 for each in layouts):
+        return None
+    ones = {_name(row, each.layout): 1.0 for each in sections for _, row in each.rows}
+    found, plan = holdings_of(files, options, ones)
+    is_cash = found.amounts.index == CASH
+    return Holdings(found.amounts[is_cash], True, shares=found.amounts[~is_cash]), plan
+
+
+def currency_in(texts: Sequence[str]) -> str | None:
+    """The one that these name, by its code or a sign. Many countries have a dollar."""
+    text = " ".join(texts)
+    found = {code for sign, code in _SIGNS.items() if sign in text}
+    found |= set(re.findall(rf"\b{CURRENCY_CODE}\b", text))
+    return found.pop() if len(found) == 1 and "$" not in text else None
 
 
 def _lines(
@@ -170,6 +207,9 @@ def _lines(
         is_priced, quantity.values * each * np.where(is_option, 100, 1), value.values
     )
     notes += said + _currency_notes(section, rows, list(compress(names, is_priced)))
+    currencies = _currencies(
+        layout, rows, names, amounts / (quantity.values * each + 1e-300), is_priced
+    )
     if is_option.any():
         options = list_names(list(compress(names, is_option)), 3)
         notes += Notes.warning(f"Took {options} as option contracts, on 100 shares each.")
@@ -184,7 +224,15 @@ def _lines(
         elif _is_total(name, row, layout, amount, lines, has_shares):
             totals.append((name or cells[0][place], amount / scale))
         else:
-            lines.append(_Line(name or "Unnamed", amount / scale, is_share, has_shares))
+            lines.append(
+                _Line(
+                    name or "Unnamed",
+                    amount / scale,
+                    is_share,
+                    quantity.values[place],
+                    currencies[place],
+                )
+            )
     lines, said = _without_group_lines(lines)
     return lines, notes + _reconciled(totals, lines) + said + _cash_above(section, lines)
 
@@ -317,6 +365,20 @@ def _is_round(amount: float, digits: int = 4) -> bool:
     return len(f"{amount:.2f}".replace(".", "").strip("0")) <= digits
 
 
+def _currencies(
+    layout: Layout, rows: list[list[str]], names: list[str], ratios: Floats, is_priced: Mask
+) -> list[str | None]:
+    """Of each amount. `ratios` are to shares times price: if one is off, all were converted."""
+    if layout.currency is not None:
+        powers = np.log10(np.abs(ratios[np.isfinite(ratios) & (ratios != 0)])) / 2
+        if (np.abs(powers - powers.round()) > 0.003).any():
+            return [None] * len(rows)
+        cells = (row[layout.currency] for row in rows)
+        return [cell if re.fullmatch("[A-Z]{2}[A-Zpc]", cell) else None for cell in cells]
+    is_abroad = any(_SUFFIX.search(name) for name in compress(names, is_priced))
+    return ["" if is_abroad and own else None for own in is_priced]
+
+
 def _currency_notes(section: Section, rows: list[list[str]], priced: list[str]) -> Notes:
     """`priced` were valued from their own exchange's price, whose currency a suffix tells."""
     place = section.layout.currency
@@ -324,24 +386,23 @@ def _currency_notes(section: Section, rows: list[list[str]], priced: list[str]) 
     currencies = sorted(cell for cell in cells if re.fullmatch("[A-Z]{2}[A-Zp]", cell))
     if len(currencies) > 1:
         return Notes.warning(
-            f"The positions are in {list_names(currencies)}, and were added up without "
-            "conversion. Check that the values are all in one currency."
+            f"The positions are in {list_names(currencies)}, and were added up "
+            f"{UNCONVERTED}. Check that the values are all in one currency."
         )
     exchanges = {found[1] if (found := _SUFFIX.search(name)) else "": name for name in priced}
     if len(exchanges) > 1 and not currencies:
         return Notes.warning(
             f"{list_names(list(exchanges.values()))} trade on different exchanges, and were added "
-            "up without conversion. Check that their prices are all in one currency."
+            f"up {UNCONVERTED}. Check that their prices are all in one currency."
         )
     return NO_NOTES
 
 
-def _added_up(lines: list[_Line], notes: Notes) -> Holdings:
-    if len({line.is_share for line in lines if line.amount}) > 1:
-        raise DataError("The holdings mix percentages with amounts. Give them all one way.")
-    amounts: dict[str, float] = {}
+def _under_one_name(lines: list[_Line]) -> Noted[list[_Line]]:
+    """Lines that are to be added up get the same name."""
     spelling: dict[str, str] = {}
-    cash, repeated = [], []
+    currencies: dict[str, str] = {}
+    renamed, cash, repeated, notes = [], [], [], NO_NOTES
     for line in lines:
         name = line.name
         # Brokers star the money market fund into which they sweep cash.
@@ -351,13 +412,34 @@ def _added_up(lines: list[_Line], notes: Notes) -> Holdings:
         elif name.casefold() in spelling:
             repeated.append(spelling[name.casefold()])
         name = spelling.setdefault(name.casefold(), name)
-        amounts[name] = amounts.get(name, 0.0) + line.amount
+        # Cash in a second currency cannot be added before it is converted.
+        if (
+            name == CASH
+            and line.currency
+            and currencies.setdefault(name, line.currency) != line.currency
+        ):
+            name = f"{name} ({line.currency})"
+        renamed.append(replace(line, name=name))
     if set(cash) - {CASH}:
         notes += Notes.of(f"Counted as {CASH}: {list_names(list(dict.fromkeys(cash)))}.")
     if repeated:
         notes += Notes.of(
             f"Added up the separate lines of {list_names(list(dict.fromkeys(repeated)))}."
         )
+    return renamed, notes
+
+
+def _added_up(lines: list[_Line], notes: Notes) -> Holdings:
+    if len({line.is_share for line in lines if line.amount}) > 1:
+        raise DataError("The holdings mix percentages with amounts. Give them all one way.")
+    lines, said = _under_one_name(lines)
+    amounts: dict[str, float] = {}
+    shares: dict[str, float] = {}
+    for line in lines:
+        amounts[line.name] = amounts.get(line.name, 0.0) + line.amount
+        shares[line.name] = shares.get(line.name, 0.0) + line.shares
+    currencies = {line.name: line.currency for line in lines if line.currency is not None}
+    notes += said
     series = pd.Series(amounts, name="amount", dtype=float)
     if (series == 0).any():
         notes += Notes.of(f"Left out {list_names(list(series.index[series == 0]))}, worth nothing.")
@@ -375,4 +457,8 @@ def _added_up(lines: list[_Line], notes: Notes) -> Holdings:
     )
     is_off = are_shares and abs(total - 1) > 0.005
     notes = (Notes.of(summary, are_warnings=is_off) + notes).distinct()
-    return Holdings(series, not are_shares, notes.sentences, notes.warnings)
+    if are_shares:
+        return Holdings(series, False, notes.sentences, notes.warnings)
+    counts = pd.Series(shares, name="shares")[series.index].drop(CASH, errors="ignore").dropna()
+    known = {name: code for name, code in currencies.items() if name in series.index}
+    return Holdings(series, True, notes.sentences, notes.warnings, counts[counts != 0], None, known)

@@ -10,9 +10,11 @@ import pandas as pd
 from cvar_core.errors import ProblemError
 from cvar_core.frozen import FrozenMap
 from cvar_core.problem.limits import Group, Limit, Linear, MaxCVaR, MaxTrackingCVaR
+from cvar_core.problem.objectives import RiskParity
 from cvar_core.problem.problem import Problem, common_bounds
 from cvar_core.study.holdings import match
 from cvar_core.study.study import Study
+from cvar_core.study.trading_rules import with_exemptions
 from cvar_core.text import list_names
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -35,7 +37,7 @@ def limits_of(problem: Problem, kind: type[Limit]) -> list[Any]:
 def with_limits(study: Study, kind: type[Limit], limits: Iterable[Limit]) -> Study:
     """The study with these in place of all its limits of one kind."""
     others = (limit for limit in study.problem.limits if not isinstance(limit, kind))
-    return study.with_problem(replace(study.problem, limits=(*others, *limits)))
+    return study.with_problem(with_exemptions(replace(study.problem, limits=(*others, *limits))))
 
 
 def _table(rows: list[tuple[Any, ...]], **types: str) -> pd.DataFrame:
@@ -159,6 +161,7 @@ def assets_table(study: Study) -> pd.DataFrame:
         "expected": column(study.analysis.expected_returns, _yearly(study)),
         "benchmark": column(problem.benchmark, display.weight_factor),
         "cost": column(problem.costs and problem.costs.rate, display.loss_factor),
+        "budget": column(getattr(problem.objective, "budgets", None), 100),
     }
     return pd.DataFrame(columns, index=assets.rename("Asset"), dtype=float)
 
@@ -186,6 +189,9 @@ def with_assets(study: Study, table: pd.DataFrame) -> Study:
         bounds=bounds or common,
         default_bounds=common,
         costs=costs,
+        objective=RiskParity(given("budget", 100))
+        if isinstance(problem.objective, RiskParity)
+        else problem.objective,
         benchmark=given("benchmark", display.weight_factor) or None,
     )
     return study.with_analysis(

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cvar_core.errors import ProblemError
 from cvar_core.optimization.portfolio import Portfolio
-from cvar_core.reporting.summary import Style, Table, loss_style, table_of
+from cvar_core.reporting.summary import CURRENT, Style, Table, loss_style, table_of
 from cvar_core.scenarios.models.entropy import effective_count
 from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.scenarios.models.shocks import conditional_returns
@@ -182,7 +182,8 @@ def shock_sentence(
         gain = float(returns @ portfolio.weights)
         money = "" if display.in_money else f" ({display.worth(abs(gain))})"
         return (
-            f"the {name.lower()} portfolio {'gains' if gain > 0 else 'loses'} "
+            f"{'your' if name == CURRENT else 'the optimal'} portfolio "
+            f"{'gains' if gain > 0 else 'loses'} "
             f"{display.loss(abs(gain))}{money}"
         )
 

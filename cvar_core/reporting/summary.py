@@ -14,14 +14,16 @@ from cvar_core.errors import CVaRError
 from cvar_core.optimization.checking import LARGEST_GAP
 from cvar_core.optimization.frontier import Frontier
 from cvar_core.optimization.portfolio import Portfolio
-from cvar_core.problem.limits import Group, MaxCVaR
+from cvar_core.problem.limits import Group, MaxCDaR, MaxCVaR
 from cvar_core.problem.objectives import MinCVaR, MinVariance
 from cvar_core.problem.problem import common_bounds, rules_of
+from cvar_core.problem.rules import Trades
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
+from cvar_core.study.trading_rules import rules_in
 from cvar_core.text import capitalised, counted, list_names, percent, row_label
 
-Style = Literal["percent", "money", "number", "ratio", "precise", "count"]
+Style = Literal["percent", "money", "number", "ratio", "shares", "price", "precise", "count"]
 OPTIMAL, MEAN_VARIANCE, EQUAL, CURRENT = "Optimal", "Mean-variance", "Equal weights", "Current"
 HISTORY, SMOOTHED = "History", "Smoothed"
 SAME_RETURN, SAME_CVAR = "Same return", "Same CVaR"
@@ -74,11 +76,13 @@ def tail_sentence(portfolio: Portfolio, display: Display, subject: str = "this p
 def rivals(study: Study, portfolio: Portfolio) -> dict[str, Portfolio]:
     """The portfolio, the one that the other theory would choose, and equal weights."""
     problem, found = study.problem, {OPTIMAL: portfolio}
+    if study.has_headline and (current := study.current()):
+        found[CURRENT] = current
     if study.is_large:
         return found
     if not problem.objective.is_least_risk:
         # With the CVaR caps as well, the same return would leave only the same portfolio.
-        limits = [limit for limit in problem.limits if not isinstance(limit, MaxCVaR)]
+        limits = [limit for limit in problem.limits if not isinstance(limit, MaxCVaR | MaxCDaR)]
         problem = replace(problem, min_return=portfolio.expected_return, limits=limits)
     with suppress(CVaRError):
         rival = problem.objective.rival()
@@ -98,9 +102,11 @@ def figures_table(portfolios: Mapping[str, Portfolio], display: Display) -> Tabl
         display.risk_label("CVaR"): (of("cvar"), style),
     }
     if not display.in_money:
-        columns["VaR in money"] = (of("var") * display.value, "money")
         columns["CVaR in money"] = (of("cvar") * display.value, "money")
     columns[display.volatility_label] = (of("volatility"), style)
+    if display.is_history and all(each.cdar is not None for each in portfolios.values()):
+        columns[f"{percent(display.beta, 8)} CDaR"] = (of("cdar"), style)
+        columns["Worst drawdown"] = (of("worst_drawdown"), style)
     columns["Assets held"] = (
         [_held_places(each.weights).size for each in portfolios.values()],
         "count",
@@ -310,7 +316,9 @@ def contributions_table(study: Study, portfolio: Portfolio) -> Table:
 def folded_settings(study: Study) -> list[str]:
     """The names of what is set out of sight, so that it is not forgotten."""
     problem = study.problem
-    rules = rules_of(problem, study.inputs)
+    rules = [
+        rule for rule in rules_of(problem, study.inputs) if not isinstance(rule.quantity, Trades)
+    ]
     names = [rule.setting.name for rule in rules if rule.setting.path[0] == "limits"]
     flags = {
         problem.objective.name: problem.objective != MinCVaR(),
@@ -321,4 +329,5 @@ def folded_settings(study: Study) -> list[str]:
         "your expected returns": bool(study.analysis.expected_returns),
         "cash as an asset": study.analysis.data.cash_rate is not None,
     }
-    return [*(name for name, is_set in flags.items() if is_set), *names]
+    locks = [f"{rule} {name}" for name, rule in rules_in(problem).items()]
+    return [*(name for name, is_set in flags.items() if is_set), *names, *locks]

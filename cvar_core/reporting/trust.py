@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from cvar_core.errors import ProblemError
-from cvar_core.problem.objectives import MinVariance
+from cvar_core.problem.limits import MaxCDaR
+from cvar_core.problem.objectives import MinCDaR, MinVariance
 from cvar_core.problem.problem import Problem
 from cvar_core.progress import Progress, no_progress, part_of
 from cvar_core.reporting.summary import (
@@ -75,13 +76,18 @@ def backtests(study: Study, progress: Progress = no_progress) -> dict[str, Backt
     strategies: dict[str, tuple[Problem, ScenarioModel, Any]] = {OPTIMAL: (problem, model, None)}
     if model.model != "historical":
         strategies[HISTORY] = (problem, plain, None)
-    if model.model != "smoothed" and 1 < len(study.observed.assets) <= _MOST_SMOOTHED:
+    needs_path = any(isinstance(x, MinCDaR | MaxCDaR) for x in (problem.objective, *problem.limits))
+    if (
+        model.model != "smoothed"
+        and not needs_path
+        and 1 < len(study.observed.assets) <= _MOST_SMOOTHED
+    ):
         strategies[SMOOTHED] = (problem, replace(plain, model="smoothed"), None)
     name = MEAN_VARIANCE if is_markowitz else capitalised(rival.name)
     strategies[name] = (replace(problem, objective=rival), plain, None)
     strategies[EQUAL] = (problem, plain, study.equal_weights().weights)
-    if problem.current is not None:
-        strategies[CURRENT] = (problem, plain, problem.current)
+    if study.has_headline:
+        strategies[CURRENT] = (problem, plain, study.inputs.current_weights() * study.growth)
 
     def run(place: int, name: str) -> Backtest:
         assert choice.window is not None
@@ -136,6 +142,14 @@ def backtest_sentence(run: Backtest, display: Display) -> str:
         f"{display.loss(figures['promised_cvar'])} and delivered {display.loss(figures['cvar'])}: "
         f"{verdict}.{caveat}"
     )
+
+
+def verdict(runs: dict[str, Backtest], display: Display) -> str:
+    said = backtest_sentence(runs[OPTIMAL], display)
+    if CURRENT not in runs:
+        return said
+    cvar = display.loss(runs[CURRENT].figures["cvar"])
+    return f"Your own weights would have had a CVaR of {cvar}. {said}"
 
 
 def forecasts_of(run: Backtest, display: Display) -> dict[str, Backtest]:

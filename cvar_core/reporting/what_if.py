@@ -11,14 +11,18 @@ from cvar_core.problem.evaluation import Evaluation
 from cvar_core.problem.inputs import Inputs
 from cvar_core.problem.problem import Problem
 from cvar_core.progress import Progress, no_progress
+from cvar_core.reporting import orders
 from cvar_core.reporting.outlook import on_new_data
+from cvar_core.reporting.scenario_checks import filled_during
 from cvar_core.reporting.summary import (
     OPTIMAL,
     SAME_CVAR,
     SAME_RETURN,
     Style,
     Table,
+    loss_style,
     table_of,
+    tail_sentence,
     weight_style,
 )
 from cvar_core.study.description import Target
@@ -26,6 +30,7 @@ from cvar_core.study.display import Display
 from cvar_core.study.study import Study
 from cvar_core.text import counted, list_names, percent
 from cvar_core.trading import what_if
+from cvar_core.validation.replay import crises_within, replay
 
 TARGETS: dict[Target, str] = {
     "optimal": "The optimal portfolio",
@@ -44,7 +49,9 @@ def target_problem(study: Study, current: Portfolio) -> Problem:
     if study.analysis.target == "optimal":
         return study.problem
     derive = what_if.same_return if study.analysis.target == "same_return" else what_if.same_cvar
-    return derive(study.problem, current)
+    # With a deposit, today's weights are shares of more than is invested.
+    grown = {name: getattr(current, name) * study.growth for name in ("expected_return", "cvar")}
+    return derive(study.problem, replace(current, **grown))
 
 
 def target(study: Study, current: Portfolio) -> Portfolio:
@@ -58,7 +65,45 @@ def target(study: Study, current: Portfolio) -> Portfolio:
     return replace(best, notes=tuple(notes))
 
 
-def change_sentence(current: Portfolio, better: Portfolio, display: Display) -> str:
+def headline(study: Study) -> str:
+    analysis, current = study.analysis, study.current()
+    if current and study.has_headline:
+        subject = "the rest of your portfolio" if study.match.missing else "your portfolio"
+        if study.growth == 1:
+            return tail_sentence(current, study.display, subject)
+        before = replace(study.display, value=study.display.value / study.growth)
+        return tail_sentence(replace(current, cvar=current.cvar * study.growth), before, subject)
+    if not study.has_holdings:
+        return "Give what you hold, to see its risk and which trades would help."
+    held = counted(len(analysis.holdings) + len(analysis.account.unvalued), "holding")
+    if analysis.account.is_waiting:
+        return f"You have {held}. Fetch their histories to see the risk."
+    if analysis.account.foreign and study.match.is_enough:
+        return f"Your {held} are in several currencies. Fetch the exchange rates to see the risk."
+    return f"Too much of your {held} has no data to state the risk."
+
+
+def leading(study: Study, sentence: str) -> str:
+    """A page's answer, after a word on the user's own portfolio if there is one."""
+    if not (study.has_headline and (current := study.current())):
+        return sentence
+    display = study.display
+    cvar = display.loss(current.cvar * study.growth)
+    return f"Your portfolio's {display.risk_label('CVaR')} is {cvar}. {sentence}"
+
+
+def trades(
+    study: Study, current: Portfolio, better: Portfolio, problem: Problem | None = None
+) -> tuple[Table, list[str]]:
+    """What to do, and notes on it. `better` solves the `problem`, by default the target's."""
+    if study.display.in_money:
+        return orders.changes_table(study, current, better), []
+    found = orders.order_list(study, current, better)
+    problem = problem or target_problem(study, current)
+    return orders.orders_table(study, found), orders.order_notes(study, found, problem)
+
+
+def change_sentence(study: Study, current: Portfolio, better: Portfolio) -> str:
     def moves(figure: str, before: str, after: str) -> str:
         return (
             f"keeps {figure} at {before}"
@@ -66,15 +111,41 @@ def change_sentence(current: Portfolio, better: Portfolio, display: Display) -> 
             else f"takes {figure} from {before} to {after}"
         )
 
-    money = display.money if display.in_money else display.worth
-    risk = moves("CVaR", money(current.cvar), money(better.cvar))
-    gain = moves(
-        "the expected return", *(display.expected(p.expected_return) for p in (current, better))
-    )
-    count = len(trades_table(current, better, display).frame)
+    display, count = study.display, len(trades(study, current, better)[0].frame)
     if not count:
         return "No trade would improve on what you hold."
-    return f"Making {counted(count, 'trade')} {risk}, and {gain} {display.return_suffix}."
+    money = display.money if display.in_money else display.worth
+    risk = moves("CVaR", money(current.cvar), money(better.cvar))
+    returns = current.expected_return * study.growth, better.expected_return
+    gain = moves("the expected return", *map(display.expected, returns))
+    deposit = study.analysis.account.deposit * (study.growth != 1)
+    flow = f", {'investing' if deposit > 0 else 'taking out'} {display.money(abs(deposit))},"
+    return (
+        f"Making {counted(count, 'trade')}{flow * bool(deposit)} {risk}, and {gain} "
+        f"{display.return_suffix}."
+    )
+
+
+def crises_table(study: Study, current: Portfolio) -> Table | None:
+    """The latest first. None if the data reach back to no crisis."""
+    known, display = crises_within(study.observed.labels), study.display
+    if not known:
+        return None
+    spans = {
+        name + " (partly filled)" * bool(filled_during(study, span[0])): span
+        for name, span in reversed(known.items())
+    }
+    held = current.weights * study.growth
+    losses = np.array(
+        [
+            replay(study.observed, held, *span, compound=not display.in_money).loss
+            for span in spans.values()
+        ]
+    )
+    columns: dict[str, tuple[object, Style | None]] = {"Loss": (losses, loss_style(display))}
+    if not display.in_money:
+        columns["In money"] = (losses * display.value / study.growth, "money")
+    return table_of(pd.Index(list(spans), name="Crisis"), columns)
 
 
 def survival(
@@ -89,14 +160,17 @@ def survival(
     found = on_new_data(study, target_problem(study, current), better, posed, progress)
     if found is None or np.allclose(held, better.weights, rtol=0, atol=1e-9):
         return []
-    kept = found.of_fixed(held)
+    kept = found.of_fixed(held * study.growth)
     saved, gained = kept.cvar - found.cvar, found.expected_return - kept.expected_return
-    promised, left, what = current.cvar - better.cvar, saved, "fall in CVaR"
+    promised, left, what = current.cvar * study.growth - better.cvar, saved, "fall in CVaR"
     other = f"the return is {display.expected(abs(gained))} {display.return_suffix} "
     other += f"{'higher' if gained > 0 else 'lower'} than yours"
+    gaps = kept.losses - found.losses
+    if abs(gained) < 2 * gaps.std() / np.sqrt(found.judged.independent_count):
+        other += ", which could be noise"
     if promised < 1e-6 * abs(current.cvar):
         promised, left, what = (
-            better.expected_return - current.expected_return,
+            better.expected_return - current.expected_return * study.growth,
             gained,
             "extra return",
         )
@@ -107,44 +181,10 @@ def survival(
     return [f"On data left out of the fit, {share} of the {what} survives, and {other}."]
 
 
-def trade_notes(study: Study, current: Portfolio, better: Portfolio) -> list[str]:
-    """Why the trades' figures may differ from those that the user typed, or not cancel out."""
-    display, notes = study.display, []
-    if display.in_money:
-        return []
-    if study.match.missing:
-        notes.append(f"Weights here are shares of the {display.money(display.value)} with data.")
-    before, after = current.weights.sum(), better.weights.sum()
-    if abs(after - before) > 5e-5:
-        more, less = ("Purchases", "sales") if after > before else ("Sales", "purchases")
-        notes.append(
-            f"{more} exceed {less} by {display.worth(abs(after - before))}, as the weights go "
-            f"from {display.weight(before)} in all to {display.weight(after)}."
-        )
-    return notes
-
-
-def trades_table(current: Portfolio, better: Portfolio, display: Display) -> Table:
-    """Sales first, the largest at the top, as they pay for the purchases."""
-    change = better.weights - current.weights
-    change = change[change.abs() > 1e-9 * max(current.weights.abs().max(), 1e-3)]
-    change = change.iloc[np.lexsort((-change.abs(), change > 0))]
-    before, after, style = (
-        current.weights[change.index],
-        better.weights[change.index],
-        weight_style(display),
-    )
-    columns: dict[str, tuple[object, Style | None]] = {
-        "Trade": (np.where(change > 0, "Buy", "Sell"), None)
-    }
-    if not display.in_money:
-        columns["Amount"] = (change.abs() * display.value, "money")
-    columns |= {"Change": (change, style), "From": (before, style), "To": (after, style)}
-    return table_of(change.index.rename("Asset"), columns)
-
-
 def missing_sentence(study: Study) -> str:
     missing, display = study.match.missing, study.display
+    if unvalued := list(study.analysis.account.unvalued):
+        return f"There is no price for {list_names(unvalued)}, so their value is not counted."
     ranked = sorted(missing, key=lambda name: -abs(missing[name]))
     if display.in_positions:
         return f"There are no data for {list_names(ranked)}. The figures leave those positions out."
@@ -152,7 +192,7 @@ def missing_sentence(study: Study) -> str:
     share = percent(1 - study.match.covered, 3)
     rest = (
         f" The figures and trades are for the other {display.money(display.value)} only."
-        if study.match.weights
+        if study.has_headline
         else ""
     )
     return f"There are no data for {share} of your portfolio's value: {named}.{rest}"
@@ -183,27 +223,6 @@ def hedge_sentence(found: what_if.Hedge, asset: str, current: Portfolio, display
         f"Moving {asset} from {display.weight(found.held)} to {display.weight(found.best)} takes "
         f"CVaR from {display.loss(current.cvar)} to {display.loss(found.least_cvar)}.{edge} "
         "Limits and costs do not apply here."
-    )
-
-
-def turnover_curve(study: Study, current: Portfolio, progress: Progress) -> dict[float, Portfolio]:
-    problem = study.problem
-    if study.analysis.target != "optimal":
-        problem = replace(problem, min_return=current.expected_return)
-    return study.remembered(
-        ("turnover", problem),
-        lambda: what_if.turnover_curve(problem, study.inputs, progress=progress),
-    )
-
-
-def turnover_sentence(curve: dict[float, Portfolio], current: Portfolio, display: Display) -> str:
-    most, best = list(curve.items())[-1]
-    if best.cvar >= current.cvar:
-        return "Under these limits, no amount of trading lowers the CVaR."
-    half = next(cap for cap, each in curve.items() if each.cvar <= (best.cvar + current.cvar) / 2)
-    return (
-        f"A turnover of {display.weight(half)} brings at least half of the fall in CVaR; all of it "
-        f"takes {display.weight(most)}. Turnover is purchases plus sales."
     )
 
 

@@ -13,14 +13,15 @@ import pandas as pd
 from cvar_core.data.history import History
 from cvar_core.data.published import THREE_ASSET_MIN_RETURN
 from cvar_core.errors import CVaRError, ProblemError
-from cvar_core.files.holdings import Holdings
 from cvar_core.frozen import FrozenMap
 from cvar_core.optimization.books import book_problem
-from cvar_core.problem.limits import Group, Limit, Linear, MaxCVaR, MaxTrackingCVaR
-from cvar_core.problem.position_limits import MaxTrade, MaxTurnover
-from cvar_core.problem.problem import Problem
+from cvar_core.problem.limits import Group, Limit, Linear, MaxCDaR, MaxCVaR, MaxTrackingCVaR
+from cvar_core.problem.objectives import MinCDaR, MinCVaR, RiskParity
+from cvar_core.problem.position_limits import Lock, MinPosition
+from cvar_core.problem.problem import Problem, common_bounds
 from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.study.description import (
+    Account,
     Analysis,
     DataChoice,
     Pin,
@@ -30,9 +31,17 @@ from cvar_core.study.description import (
 )
 from cvar_core.study.holdings import is_cash
 from cvar_core.study.study import Study
+from cvar_core.study.trading_rules import with_rules
 from cvar_core.text import list_names
 
 MOST_PINS = 5
+# The field in which a limit names assets.
+_BY_ASSET: dict[type, str] = {
+    Group: "assets",
+    Lock: "assets",
+    Linear: "coefficients",
+    MinPosition: "exempt",
+}
 
 
 def with_data(study: Study, data: DataChoice) -> Study:
@@ -64,6 +73,7 @@ def with_source(
             adopted=FrozenMap({}),
             backtest=None,
             checked=(),
+            account=replace(study.analysis.account, is_waiting=False),
         ),
         history,
     )
@@ -90,14 +100,17 @@ def with_source(
         is_set = study.analysis.holdings or replace(old, min_return=None) != changed.problem
         if is_set:
             remarks.append("The limits and holdings were cleared: the new data are in other units.")
-        changed = changed.with_analysis(holdings=FrozenMap({}), holding_warnings=())
+        changed = changed.with_analysis(
+            holdings=FrozenMap({}), holding_warnings=(), account=Account()
+        )
     if study.analysis.expected_returns and not same_period:
         remarks.append("Your expected returns were cleared, as they were for another period.")
         changed = changed.with_analysis(expected_returns=FrozenMap({}))
     changed = changed.with_problem(_samples_own(changed))
     if old.min_return is not None and changed.problem.min_return is None:
         remarks.append("The minimum return was cleared, as it was set for the previous data.")
-    return with_data(changed.remarking(*remarks), data)
+    changed = with_data(changed.remarking(*remarks), data)
+    return with_weights(changed, changed.analysis.holdings)
 
 
 def _still_extended(study: Study, before: DataChoice) -> DataChoice:
@@ -126,38 +139,77 @@ def _samples_own(study: Study) -> Problem:
     return book_problem(study.observed) if source == SampleSource("reinsurance") else study.problem
 
 
-def with_added(study: Study, history: History) -> Study:
-    """The same source with more columns, which are put to use."""
+def with_added(study: Study, history: History, source: Source | None = None) -> Study:
+    """More columns, which are put to use: beside the same source, or from a longer one."""
     data = study.analysis.data
     added = tuple(history.values.columns.difference(study.history.values.columns, sort=False))
-    data = replace(data, added=(*data.added, *added), assets=data.assets and (*data.assets, *added))
-    return with_data(replace(study, history=history), data)
+    data = replace(data, assets=data.assets and (*data.assets, *added))
+    data = replace(data, source=source) if source else replace(data, added=(*data.added, *added))
+    changed = with_data(replace(study, history=history), data)
+    return with_weights(changed, changed.analysis.holdings)
 
 
-def with_weights(study: Study, weights: Mapping[str, float]) -> Study:
-    """New holdings, as shares of the portfolio's value or as positions."""
+def shares_of(amounts: Mapping[str, float]) -> dict[str, float]:
+    if not sum(amounts.values()) > 0:
+        raise ProblemError("The holdings add up to zero or less. Add the cash behind the shorts.")
+    return {name: amount / sum(amounts.values()) for name, amount in amounts.items()}
+
+
+def with_amounts(study: Study, amounts: Mapping[str, float]) -> Study:
+    return study.with_analysis(holdings=FrozenMap(shares_of(amounts)), value=sum(amounts.values()))
+
+
+def with_weights(
+    study: Study, weights: Mapping[str, float], is_new: bool = False, keeps_cash: bool = True
+) -> Study:
+    """New holdings, as shares of the portfolio's value or as positions.
+
+    Cash that `is_new` to the data or to the holdings is locked, or it would become the answer.
+    """
     held = {name: float(weight) for name, weight in weights.items() if weight}
-    study, data = study.with_analysis(holdings=FrozenMap(held)), study.analysis.data
-    if not held:
+    had_cash = any(map(is_cash, study.problem.current or ())) and not is_new  # type: ignore[arg-type]
+    study, data = _valued(study.with_analysis(holdings=FrozenMap(held))), study.analysis.data
+    if not study.has_holdings:
         study = study.with_analysis(holding_warnings=())
-    if any(map(is_cash, study.match.missing)) and data.cash_rate is None:
+    can_have_cash = not (study.analysis.account.is_waiting or study.is_large)
+    if any(map(is_cash, study.match.missing)) and data.cash_rate is None and can_have_cash:
         data = replace(data, cash_rate=0.0)
-    return with_data(study, data)
+    study = with_data(study, data)
+    cash = next(filter(is_cash, study.match.weights or ()), None)
+    if cash is None or had_cash or not keeps_cash:
+        return study
+    problem, share = with_rules(study.problem, {cash: "locked"}), study.inputs.current_weights()
+    lowest, highest = common_bounds(problem)
+    if not (lowest or 0) <= share[study.observed.assets.get_loc(cash)] <= (highest or 1):
+        own = problem.bounds if isinstance(problem.bounds, Mapping) else {}
+        problem = replace(
+            problem, bounds={**own, cash: (-1e3, 1)}, default_bounds=(lowest, highest)
+        )
+    return study.with_problem(problem)
 
 
-def with_holdings(study: Study, holdings: Holdings) -> Study:
-    study = study.with_analysis(holding_warnings=holdings.warnings)
-    if study.display.in_positions:
-        return with_weights(study, holdings.amounts.to_dict())  # type: ignore[arg-type]
-    weights: Any = (holdings.weights if holdings.in_money else holdings.amounts).to_dict()
-    if holdings.in_money:
-        study = study.with_analysis(value=float(holdings.amounts.sum()))
-    return with_weights(study, weights)
+def _valued(study: Study) -> Study:
+    """Numbers of shares become amounts once the data have their prices."""
+    analysis, assets = study.analysis, study.match.assets
+    unvalued = analysis.account.unvalued
+    found = {
+        name: count * study.quotes[assets[name]][0]
+        for name, count in unvalued.items()
+        if name in assets and assets[name] in study.quotes
+    }
+    if not found:
+        return study
+    rest = FrozenMap({name: count for name, count in unvalued.items() if name not in found})
+    amounts = {name: share * analysis.value for name, share in analysis.holdings.items()}
+    study = study.with_analysis(account=replace(analysis.account, unvalued=rest))
+    return with_amounts(study, amounts | found)
 
 
 def with_warnings_checked(study: Study) -> Study:
     checked = dict.fromkeys([*study.analysis.checked, *study.reading.warnings])
-    return study.with_analysis(checked=tuple(checked), holding_warnings=())
+    account = study.analysis.account
+    account = account if account.is_waiting else replace(account, foreign=FrozenMap({}))
+    return study.with_analysis(checked=tuple(checked), holding_warnings=(), account=account)
 
 
 def with_pin(study: Study, name: str, weights: pd.Series) -> Study:
@@ -173,8 +225,9 @@ def with_pin(study: Study, name: str, weights: pd.Series) -> Study:
 
 
 def _without_periods(problem: Problem) -> tuple[Problem, list[str]]:
-    limits = tuple(limit for limit in problem.limits if not isinstance(limit, MaxCVaR))
-    changed = replace(problem, limits=limits, objective=problem.objective.over(0), costs=None)
+    limits = tuple(limit for limit in problem.limits if not isinstance(limit, MaxCVaR | MaxCDaR))
+    objective = MinCVaR() if problem.objective == MinCDaR() else problem.objective.over(0)
+    changed = replace(problem, limits=limits, objective=objective, costs=None)
     remark = "CVaR caps, costs and the risk-free rate were cleared: they were for another period."
     return changed, [remark] * (changed != problem)
 
@@ -186,6 +239,10 @@ class _Pruner:
         self._assets = set(study.observed.assets)
         self.gone: dict[str, None] = {}
 
+    def of(self, setting: Any) -> Any:
+        """For one that may or may not be by asset."""
+        return self(setting) if isinstance(setting, Mapping) else setting
+
     def __call__(self, values: Any) -> Any:
         self.gone.update(dict.fromkeys(name for name in values if name not in self._assets))
         if isinstance(values, Mapping):
@@ -196,7 +253,10 @@ class _Pruner:
 def _fitted(study: Study) -> Study:
     """The study with the holdings matched anew, and no setting for an asset that is gone."""
     present = _Pruner(study)
-    problem, remarks = _fitted_problem(replace(study.problem, current=study.match.weights), present)
+    if study.growth <= 0:
+        raise ProblemError("That would take out all that there is, or more. Withdraw less.")
+    current = study.match.weights and {k: v / study.growth for k, v in study.match.weights.items()}
+    problem, remarks = _fitted_problem(replace(study.problem, current=current), present)
     expected, model = present(study.analysis.expected_returns), study.analysis.model
     model = replace(
         model,
@@ -228,25 +288,22 @@ def _fitted_problem(problem: Problem, present: _Pruner) -> tuple[Problem, list[s
     limits: list[Limit] = []
     remarks = []
     for limit in problem.limits:
-        if isinstance(limit, Group):
-            members = present(limit.assets)
-            limits += [replace(limit, assets=members)] if members else []
-        elif isinstance(limit, Linear):
-            factors = present(limit.coefficients)
-            limits += [replace(limit, coefficients=factors)] if factors else []
+        if limit.needs_current and not is_held:
+            said = "A limit on trading was removed, as there are no holdings to trade from."
+            remarks += [said] * (not isinstance(limit, Lock))
         elif isinstance(limit, MaxTrackingCVaR) and benchmark is None:
             remarks.append("The tracking cap was removed, as its benchmark is not in the data.")
-        elif isinstance(limit, MaxTurnover | MaxTrade) and not is_held:
-            remarks.append(
-                "A limit on trading was removed, as there are no holdings to trade from."
-            )
-        else:
+        elif (field := _BY_ASSET.get(type(limit))) is None:
             limits.append(limit)
-    costs = problem.costs
+        elif (kept := present(getattr(limit, field))) or isinstance(limit, MinPosition):
+            limits.append(replace(limit, **{field: kept}))  # type: ignore[type-var]
+    costs, objective = problem.costs, problem.objective
     if costs and not is_held:
         costs = None
         remarks.append("The trading costs were removed, as there are no holdings to trade from.")
-    elif costs and isinstance(costs.rate, Mapping):
-        costs = replace(costs, rate=present(costs.rate))
-    bounds = present(problem.bounds) if isinstance(problem.bounds, Mapping) else problem.bounds
-    return replace(problem, limits=limits, bounds=bounds, costs=costs, benchmark=benchmark), remarks
+    elif costs:
+        costs = replace(costs, rate=present.of(costs.rate), sell_rate=present.of(costs.sell_rate))
+    if isinstance(objective, RiskParity):
+        objective = RiskParity(present.of(objective.budgets))
+    fields = {"limits": limits, "costs": costs, "benchmark": benchmark, "objective": objective}
+    return replace(problem, bounds=present.of(problem.bounds), **fields), remarks  # type: ignore[arg-type]

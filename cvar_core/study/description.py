@@ -84,6 +84,7 @@ class DataChoice:
         cash_rate: If given, there is an asset named Cash that earns this a year, or per row if
             the rows have no dates.
         short_histories, proxies: As in `read_returns`.
+        stand_ins: Further assets, each with the returns of one that is in the data.
     """
 
     source: Source = field(default_factory=SampleSource)
@@ -95,6 +96,7 @@ class DataChoice:
     cash_rate: float | None = None
     short_histories: ShortHistories = "cut"
     proxies: Mapping[str, str] = field(default_factory=_no_names)
+    stand_ins: Mapping[str, str] = field(default_factory=_no_names)
 
     def __post_init__(self) -> None:
         if self.periods_per_year is not None:
@@ -125,6 +127,35 @@ class BacktestChoice:
             raise ProblemError(
                 f"There is no calendar {self.rebalance!r}. Use {list_names(list(CALENDARS))}."
             )
+
+
+@dataclass(frozen=True)
+class Account:
+    """What is known of the holdings besides their weights, under the user's names for them.
+
+    Attributes:
+        prices: Of one share, as the holdings' file has them.
+        unvalued: Numbers of shares that have no price yet, and so no weight.
+        foreign: The currencies of amounts that are not yet in `currency`; as in `Holdings`.
+        aliases: The asset in the data that a holding is.
+        left_out: Holdings that the user has chosen to do without.
+        is_waiting: The data are a demo, which the holdings are not to be matched with.
+        deposit: Money to be invested as well, or below zero to be taken out.
+        lot: Orders are multiples of so many shares.
+    """
+
+    prices: Mapping[str, float] = field(default_factory=_no_names)
+    unvalued: Mapping[str, float] = field(default_factory=_no_names)
+    foreign: Mapping[str, str] = field(default_factory=_no_names)
+    currency: str | None = None
+    aliases: Mapping[str, str] = field(default_factory=_no_names)
+    left_out: tuple[str, ...] = ()
+    is_waiting: bool = False
+    deposit: float = 0.0
+    lot: float = 1.0
+
+    def __post_init__(self) -> None:
+        checked_number(self.lot, "The lot", 1e-8)
 
 
 Target = Literal["optimal", "same_return", "same_cvar"]
@@ -159,6 +190,7 @@ class Analysis:
     adopted: Mapping[str, float] = field(default_factory=_no_names)
     checked: tuple[str, ...] = ()
     holding_warnings: tuple[str, ...] = ()
+    account: Account = field(default_factory=Account)
 
     def __post_init__(self) -> None:
         Method(self.method, self.tolerance)

@@ -1,19 +1,42 @@
 """Matching what someone holds to the assets in the data."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from cvar_core.files.holdings import CASH
+from cvar_core.study.description import Account
+from cvar_core.tickers.searching import SYMBOL, respelt
+
+# Of the value that is not cash. With more than this lacking, no figure is a headline.
+_MOST_LACKING = 0.2
+_PLAIN = Account()
 
 
 @dataclass(frozen=True)
 class Match:
-    """Both map names to shares of the whole portfolio. `found` has the data's spelling."""
+    """`found` and `missing` map names to shares of the whole. `found` has the data's spelling.
+
+    Attributes:
+        assets: For each holding that was found, its name in the data.
+        lacking: The holdings that still need data or a price, and were not left out.
+    """
 
     found: Mapping[str, float]
     missing: Mapping[str, float]
-    are_positions: bool = False
+    are_positions: bool
+    assets: Mapping[str, str]
+    lacking: tuple[str, ...]
+
+    @property
+    def is_enough(self) -> bool:
+        """Whether figures for what was found may stand for the portfolio."""
+        lacking = sum(abs(self.missing.get(name, math.inf)) for name in self.lacking)
+        invested = sum(abs(weight) for name, weight in self.found.items() if not is_cash(name))
+        return self.weights is not None and lacking <= invested * _MOST_LACKING / (
+            1 - _MOST_LACKING
+        )
 
     @property
     def covered(self) -> float:
@@ -35,7 +58,10 @@ def _spellings(name: str) -> tuple[str, ...]:
 
 
 def match(
-    holdings: Mapping[str, float], assets: Iterable[str], are_positions: bool = False
+    holdings: Mapping[str, float],
+    assets: Iterable[str],
+    are_positions: bool = False,
+    account: Account = _PLAIN,
 ) -> Match:
     by_spelling: dict[tuple[int, str], list[str]] = {}
     for asset in assets:
@@ -43,24 +69,28 @@ def match(
             by_spelling.setdefault(key, []).append(asset)
     found: dict[str, float] = {}
     missing: dict[str, float] = {}
+    places: dict[str, str] = {}
+    for name in [*holdings, *account.unvalued]:
+        asked = CASH if is_cash(name) else account.aliases.get(name, name)
+        spellings = [*enumerate(_spellings(asked)), (0, name)]
+        only = next((each for key in spellings if len(each := by_spelling.get(key, [])) == 1), None)
+        if only and not account.is_waiting and name not in account.left_out:
+            places[name] = only[0]
     for name, weight in holdings.items():
-        candidates = (by_spelling.get(key, []) for key in enumerate(_spellings(name)))
-        if only := next((each for each in candidates if len(each) == 1), None):
-            found[only[0]] = found.get(only[0], 0) + weight
+        if name in places:
+            found[places[name]] = found.get(places[name], 0) + weight
         elif weight:
             missing[name] = weight
-    return Match(found, missing, are_positions)
+    lacking = (name for name in [*missing, *account.unvalued] if name not in account.left_out)
+    return Match(found, missing, are_positions, places, tuple(lacking))
 
 
-def is_cash(name: str) -> bool:
-    return name.strip().casefold() == CASH.casefold()
+def is_cash(name: object) -> bool:
+    """Also that in another currency, such as Cash (EUR), whose own risk is not counted."""
+    return bool(re.fullmatch(r"cash( \(\w{3}\))?", str(name).strip().casefold()))
 
 
-def tickers_for(names: Iterable[str]) -> tuple[str, ...]:
-    """The names that could be tickers, as Yahoo spells them."""
-    spelt = (
-        re.sub(r"^([A-Z]+)[./ ]([ABC])$", r"\1-\2", name.upper())
-        for name in names
-        if not is_cash(name)
-    )
-    return tuple(name for name in spelt if re.fullmatch(r"\^?[A-Z0-9][A-Z0-9.&=_-]{0,14}", name))
+def symbol_for(name: str) -> str | None:
+    """The name as Yahoo would spell it, if it could be a ticker or an ISIN."""
+    symbol = respelt(name) or name.upper()
+    return symbol if SYMBOL.fullmatch(symbol) and len(symbol) < 16 and not is_cash(name) else None

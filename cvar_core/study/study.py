@@ -15,11 +15,12 @@ from cvar_core.data.history import History
 from cvar_core.data.reading import Reading
 from cvar_core.data.samples import SAMPLES
 from cvar_core.errors import CVaRError, ProblemError
-from cvar_core.files.holdings import CASH
+from cvar_core.files.holdings import CASH, UNCONVERTED
 from cvar_core.frozen import FrozenMap
 from cvar_core.optimization.frontier import Frontier, Risk, efficient_frontier, highest_return
 from cvar_core.optimization.optimize import solve
 from cvar_core.optimization.portfolio import Portfolio, portfolio_of
+from cvar_core.problem.builder import FormBuilder
 from cvar_core.problem.costs import Costs
 from cvar_core.problem.evaluation import Evaluation
 from cvar_core.problem.inputs import Inputs
@@ -48,6 +49,8 @@ from cvar_core.stopping import checkpoint, each_solve_within
 from cvar_core.study.description import Analysis, DataChoice, SampleSource
 from cvar_core.study.display import Display
 from cvar_core.study.holdings import Match, is_cash, match
+from cvar_core.study.trading_rules import rules_in
+from cvar_core.text import row_label
 
 Result = TypeVar("Result")
 FRONTIER_POINTS = 30
@@ -99,14 +102,7 @@ class Study:
     @property
     def _data_key(self) -> Hashable:
         data = self.analysis.data
-        return (
-            self.history.digest,
-            data.assets,
-            data.start,
-            data.end,
-            data.short_histories,
-            data.proxies,
-        )
+        return self.history.digest, replace(data, source=SampleSource(), cash_rate=None)
 
     def remembered(self, key: Hashable, compute: Callable[[], Result]) -> Result:
         """A result that depends on these scenarios and on `key`."""
@@ -122,15 +118,26 @@ class Study:
     def reading(self) -> Reading:
         data = self.analysis.data
         filling = filling_of(data.short_histories, data.proxies)
-        return remembered(
-            self._data_key, lambda: self.history.reading(data.assets, data.start, data.end, filling)
-        )
+        assets = data.assets and (*data.assets, *data.stand_ins)
+
+        def read() -> Reading:
+            return self.history.standing_in(data.stand_ins).reading(
+                assets, data.start, data.end, filling
+            )
+
+        return remembered(self._data_key, read)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """About the data and the holdings. They go with every answer until they are checked."""
         doubts = (each for each in self.reading.warnings if each not in self.analysis.checked)
-        return (*doubts, *self.analysis.holding_warnings)
+        analysis = self.analysis
+        # The fetch that the holdings are waiting for will convert them.
+        will_convert = analysis.account.is_waiting and analysis.account.foreign
+        own = (
+            each for each in analysis.holding_warnings if not (will_convert and UNCONVERTED in each)
+        )
+        return (*doubts, *own)
 
     @cached_property
     def periods_per_year(self) -> float | None:
@@ -193,7 +200,44 @@ class Study:
 
     @cached_property
     def match(self) -> Match:
-        return match(self.analysis.holdings, self.observed.assets, self.reading.in_money)
+        analysis = self.analysis
+        return match(
+            analysis.holdings, self.observed.assets, self.reading.in_money, analysis.account
+        )
+
+    @property
+    def has_holdings(self) -> bool:
+        return bool(self.analysis.holdings or self.analysis.account.unvalued)
+
+    @property
+    def has_headline(self) -> bool:
+        """Whether enough is known of the holdings to state their risk."""
+        is_matched = self.match.is_enough or not self.has_holdings
+        return self.problem.current is not None and is_matched and not self.analysis.account.foreign
+
+    @property
+    def growth(self) -> float:
+        """The value after a deposit or a withdrawal, over the value before."""
+        if not self.match.weights or self.reading.in_money:
+            return 1.0
+        return 1 + self.analysis.account.deposit / (self.analysis.value * self.match.covered)
+
+    @cached_property
+    def quotes(self) -> dict[str, tuple[float, str]]:
+        """By asset, the price of a share and when it is from. The holdings' file goes first."""
+        history, found = self.history, {}
+        for name in history.values.columns:
+            if name in history.listings:
+                listing = history.listings[name]
+                found[name] = listing.price, f"closes of {listing.priced_on}"
+            elif (
+                history.are_prices and (day := history.values[name].last_valid_index()) is not None
+            ):
+                found[name] = float(history.values[name][day]), f"the data's of {row_label(day)}"
+        for name, price in self.analysis.account.prices.items():
+            if name in self.match.assets and price > 0:
+                found[self.match.assets[name]] = price, "those in your file"
+        return found
 
     def current(self) -> Portfolio | None:
         """What the user holds, if that is known."""
@@ -202,11 +246,14 @@ class Study:
     def costs_at(self, rate: float) -> Costs:
         """Spread over the time that is already set, or else over a year."""
         costs = self.problem.costs
-        return Costs(rate, costs.periods if costs else self.display.periods_per_year or 1)
+        return (
+            replace(costs, rate=rate) if costs else Costs(rate, self.display.periods_per_year or 1)
+        )
 
     def check(self) -> None:
         """Raise `CVaRError` if the settings do not fit the data. They may still be infeasible."""
         rules_of(self.problem, self.inputs)
+        self.problem.objective.express(FormBuilder(self.inputs))
         searches = (self.problem.objective, *self.problem.limits)
         if self.is_shared and any(
             getattr(each, "time_limit", 0) > _LONGEST_SEARCH for each in searches
@@ -247,7 +294,7 @@ class Study:
             and not model.shocks,
             in_money=self.reading.in_money,
             in_positions=self.reading.in_money and units_of(self.problem, self.inputs).in_positions,
-            value=analysis.value * (self.match.covered if self.match.weights else 1),
+            value=analysis.value * (self.match.covered if self.match.weights else 1) * self.growth,
             currency=analysis.currency,
         )
 
@@ -297,7 +344,11 @@ class Study:
 
     def equal_weights(self) -> Portfolio:
         count = len(self.scenarios.assets)
-        return self.evaluated(equal_weights(self.problem, count, self.reading.in_money))
+        weights = equal_weights(self.problem, count, self.reading.in_money)
+        if self._cash_return is not None and CASH in rules_in(self.problem) and count > 1:
+            cash = self.inputs.current_weights()[-1]
+            weights = np.append(np.full(count - 1, (weights.sum() - cash) / (count - 1)), cash)
+        return self.evaluated(weights)
 
     @cached_property
     def _open_problem(self) -> Problem:

@@ -1,9 +1,9 @@
 """Returns for a list of tickers, in one currency and on one calendar."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal
 
 import pandas as pd
@@ -31,7 +31,7 @@ READY_LISTS = {
     "Large US stocks": "AAPL MSFT AMZN GOOGL JPM JNJ XOM PG WMT KO",
 }
 DEFAULT_YEARS = 10
-_MOST_SEARCHED = 6
+_MOST_SEARCHED = 12
 _MISSPELT = Failure("a ticker has only letters, digits and . - = ^ &. Correct it")
 
 
@@ -55,6 +55,11 @@ class Fetch:
             f"For {name}, did you mean {' or '.join(each.describe() for each in found)}?"
             for name, found in self.suggestions.items()
         ]
+
+    def suggesting(self, names: Sequence[str]) -> "Fetch":
+        """With what Yahoo's search finds for the first few of these."""
+        meant = {name: like for name in names[:_MOST_SEARCHED] if (like := suggestions_for(name))}
+        return replace(self, suggestions={**self.suggestions, **meant})
 
     def arrived(self) -> History:
         if self.history is None:
@@ -106,6 +111,10 @@ def fetch_returns(
     )
 
 
+def usual_start() -> date:
+    return date.today() - timedelta(365.25 * DEFAULT_YEARS)
+
+
 def parse_tickers(tickers: str | Iterable[str]) -> list[str]:
     text = tickers if isinstance(tickers, str) else " ".join(map(str, tickers))
     typed = (word.strip("\"'").removeprefix("$") for word in re.split(r"[\s,;]+", text.upper()))
@@ -154,12 +163,11 @@ def fetch(
         if isinstance(found := outcomes.get(symbol, _MISSPELT), Failure)
     }
     unknown = [name for name, failure in failures.items() if failure in (UNKNOWN, _MISSPELT)]
-    meant = {name: like for name in unknown[:_MOST_SEARCHED] if (like := suggestions_for(name))}
     history, unconverted = _in_one_currency(quotes, currency, last)
     if history and (period := INTERVALS[frequency]):
         prices, said = _whole_periods(history.values, period, last)
         history = replace(history, values=prices, notes=history.notes + said, resample=period)
-    return Fetch(history, failures | unconverted, meant)
+    return Fetch(history, failures | unconverted, {}).suggesting(unknown)
 
 
 def _dates(start: date | str | None, end: date | str | None) -> tuple[pd.Timestamp, pd.Timestamp]:

@@ -17,7 +17,7 @@ import pandas as pd
 from cvar_core.arrays import ByAsset, Floats, by_asset, labelled
 from cvar_core.checks import checked_number
 from cvar_core.errors import ProblemError
-from cvar_core.problem.costs import Costs
+from cvar_core.problem.costs import Costs, paid_for
 from cvar_core.text import list_names, number, percent
 
 _CASH = "cash"
@@ -90,7 +90,7 @@ def plan_orders(
     cash, notes = checked_number(cash, "The cash"), []
     lot = _lots(lots, assets)
     costs = costs if isinstance(costs, Costs) else Costs(costs or 0.0)
-    account = _Account(price, held, cash, *costs.rates(assets, others_allowed=True))
+    account = _Account(price, held, cash, costs.rates(assets, others_allowed=True))
     value = float(held @ price + cash)
     if not value > 0:
         raise ProblemError("The shares and the cash are worth nothing. Give some of either.")
@@ -115,8 +115,10 @@ def plan_orders(
     rest = account.cash_after(after)
     found = (after - held, after, after * price / (after @ price + rest))
     trades, kept, reached = (pd.Series(each + 0.0, assets) for each in found)
-    details = (pd.Series(each + 0.0, assets) for each in (price, *account.bills(after)))
-    return Orders(trades.round(8), kept, rest, reached, *details, notes=tuple(notes))
+    quoted, amounts, fees = (
+        pd.Series(each + 0.0, assets) for each in (price, *account.bills(after))
+    )
+    return Orders(trades.round(8), kept, rest, reached, quoted, amounts, fees, tuple(notes))
 
 
 def _aligned(weights: Any, prices: Any, shares: Any) -> tuple[pd.Index, Floats, Floats, Floats]:
@@ -162,15 +164,12 @@ class _Account:
     price: Floats
     held: Floats
     cash: float
-    buy_rates: Floats
-    sell_rates: Floats
+    rates: Floats
 
     def bills(self, shares: Floats) -> tuple[Floats, Floats]:
         """The amounts and the fees that it takes to hold these."""
         amounts = np.round((shares - self.held) * self.price, 2)
-        return amounts, np.round(
-            np.maximum(amounts * self.buy_rates, -amounts * self.sell_rates), 2
-        )
+        return amounts, np.asarray(np.round(paid_for(amounts, self.rates), 2), dtype=float)
 
     def fees(self, shares: Floats) -> Floats:
         return self.bills(shares)[1]

@@ -1,23 +1,24 @@
 """Questions about a portfolio that is already held."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from cvar_core.arrays import Floats
-from cvar_core.errors import InfeasibleError
-from cvar_core.optimization.optimize import optimize, solve
+from cvar_core.optimization.optimize import optimize
 from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.problem.evaluation import Evaluation
 from cvar_core.problem.inputs import Inputs
 from cvar_core.problem.limits import MaxCVaR
 from cvar_core.problem.objectives import MaxReturn, MinCVaR
-from cvar_core.problem.position_limits import MaxTurnover
 from cvar_core.problem.problem import Problem
-from cvar_core.progress import Progress, no_progress
 from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.scenario_set import Scenarios
+
+# So many pairs of a sale and a purchase are tried, those with the best slopes.
+_MOST_PAIRS = 40
 
 
 def same_return(problem: Problem, current: Portfolio) -> Problem:
@@ -68,23 +69,39 @@ def hedge(scenarios: Scenarios, weights: Floats, asset: int, beta: float, is_fun
     return Hedge(curve, held, position, best.cvar)
 
 
-def turnover_curve(
-    problem: Problem, inputs: Inputs, points: int = 16, progress: Progress = no_progress
-) -> dict[float, Portfolio]:
-    """The least CVaR at each turnover, up to the one beyond which trading buys nothing.
+class Move(NamedTuple):
+    """From one asset to another, or from or to money outside; and the figures after it."""
 
-    Turnovers too small to reach the other limits are left out.
-    """
-    others = tuple(limit for limit in problem.limits if not isinstance(limit, MaxTurnover))
-    problem = replace(problem, objective=MinCVaR(), limits=others)
-    free = solve(problem, inputs)
-    start = free.weights.to_numpy()
-    needed = float(np.abs(start - inputs.current_weights()).sum())
-    found = {needed: free}
-    for count, cap in enumerate(np.linspace(needed, 0, points)[1:].tolist()):
-        progress(count / points)
-        with suppress(InfeasibleError):
-            capped = replace(problem, limits=(*others, MaxTurnover(cap)))
-            found[cap] = solve(capped, inputs, start=start, explain=False)
-            start = found[cap].weights.to_numpy()
-    return dict(sorted(found.items()))
+    source: int | None
+    goal: int | None
+    size: float
+    cvar: float
+    expected_return: float
+
+
+def best_moves(inputs: Inputs, weights: Floats, target: Floats, count: int) -> list[Move]:
+    """Steps towards the target, each the one that lowers the CVaR most. None goes beyond it."""
+    now, moves = Evaluation(inputs, weights), list[Move]()
+    for _ in range(count):
+        # The last entry is the money that is added or taken out.
+        left = np.append(target - now.weights, now.weights.sum() - target.sum())
+        tail = now.tail(inputs.beta)
+        slopes = np.append(-inputs.scenarios.store.weighted_sum(tail.scenarios, tail.shares), 0)
+        sources, goals = np.flatnonzero(left < -1e-9), np.flatnonzero(left > 1e-9)
+        sizes = np.minimum(-left[sources, None], left[goals])
+        promises = (sizes * (slopes[goals] - slopes[sources, None])).ravel()
+        tried = []
+        for pair in np.argsort(promises, kind="stable")[:_MOST_PAIRS].tolist():
+            source, goal = int(sources[pair // goals.size]), int(goals[pair % goals.size])
+            step = np.zeros(left.size)
+            step[[source, goal]] = -sizes.flat[pair], sizes.flat[pair]
+            after = Evaluation(inputs, now.weights + step[:-1])
+            ends = [None if each == weights.size else each for each in (source, goal)]
+            figures = sizes.flat[pair], after.tail(inputs.beta).cvar, after.expected_return
+            tried.append((Move(ends[0], ends[1], *figures), after))
+        move, after = min(tried, key=lambda each: each[0].cvar, default=(None, now))
+        if move is None or move.cvar >= tail.cvar:
+            break
+        moves.append(move)
+        now = after
+    return moves

@@ -28,6 +28,10 @@ HELP = {
         "Historical means are mostly luck, and a minimum return chases that luck. Shrunk ones are "
         "moved towards what each asset's risk implies."
     ),
+    "cdar": (
+        "Conditional drawdown at risk: the average of the deepest falls from a peak, as CVaR is of "
+        "the worst losses. Returns are added up, and not compounded."
+    ),
     "volatility": "The standard deviation of the return. It counts gains as risk, too.",
     "contribution": "An asset's average loss in the portfolio's tail. These add up to the CVaR.",
     "binding": (

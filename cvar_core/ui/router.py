@@ -44,7 +44,7 @@ with (
     show.messages()
     try:
         if page.url_path != "classroom":
-            doubts.draw(state.study(), page.url_path == "data")
+            doubts.draw(state.study(), page.url_path)
         page.run()
     except CVaRError as error:
         show.failure(error)

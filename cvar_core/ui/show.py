@@ -157,7 +157,9 @@ def grid(data: Table, most_rows: int = 10) -> None:
         pattern = f"%,.{decimals(kind, frame[column])}f"
         if kind == "percent":
             frame[column] = frame[column] * 100 + 0.0
-        pattern = {"percent": f"{pattern}%%", "money": sign + pattern}.get(kind, pattern)
+        pattern = {"percent": f"{pattern}%%", "money": sign + pattern, "price": sign + pattern}.get(
+            kind, pattern
+        )
         config[column] = st.column_config.NumberColumn(format=pattern)
     st.dataframe(
         frame,

@@ -1,32 +1,51 @@
+import sys
+
 import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
 import cvar_core as cv
-from tests.browser.driver import go_to, metric, settle, type_in_cell, upload
+from tests.browser.driver import ROOT, go_to, metric, running_server, settle, type_in_cell, upload
+from tests.fake_yahoo import BROKER_FILE, EURO, FakeYahoo, list_market
+
+MARKET = list_market(FakeYahoo()).pct_change()[1:].assign(Cash=0.0)
 
 
-def test_from_a_holdings_file_to_a_trade_list(page, server, stocks):
-    page.goto(f"{server}/what-if")
+@pytest.fixture(scope="module")
+def with_yahoo():
+    with running_server((sys.executable, "-m", "tests.browser.with_fake_yahoo"), cwd=ROOT) as url:
+        yield url
+
+
+def test_from_a_broker_file_to_orders_in_four_clicks(page, with_yahoo):
+    page.goto(f"{with_yahoo}/what-if")
     settle(page)
-    upload(
-        page,
-        "positions.csv",
-        'Symbol,Market Value\namd,"$60,000.00"\nJPM,"$40,000.00"\nTotal,"$100,000.00"\n',
-    )
-    mine = cv.evaluate(stocks, {"AMD": 0.6, "JPM": 0.4})
-    expect(page.get_by_text(f"${mine.cvar * 1e5:,.0f} of $100,000")).to_be_visible()
+    upload(page, "positions.csv", BROKER_FILE)
+    page.get_by_text("Fetch my holdings").click()
+    amounts = {"OAK": 30_050, "ELM": 10_000, "YEW.DE": 20_000 * EURO, "Cash": 2_950}
+    cvar = cv.evaluate(MARKET, amounts).cvar
+    expect(page.get_by_text(f"${cvar:,.0f} of $66,000")).to_be_visible(timeout=30_000)
+    expect(page.get_by_text("Plan Growth Trust (5.71%)")).to_be_visible()
+    settle(page)
     with page.expect_download() as download:
-        page.locator(".st-key-download_trades-csv button").click()
-    trades = pd.read_csv(download.value.path(), index_col=0)
-    better = cv.optimize(stocks, cv.Problem(min_return=mine.expected_return))
-    change = (better.weights - mine.weights) * 1e5
-    signed = trades["Amount"].where(trades["Trade"] == "Buy", -trades["Amount"])
-    assert signed.to_dict() == pytest.approx(change[change != 0].to_dict())
+        page.locator(".st-key-download_orders-csv button").click()
+    orders = pd.read_csv(download.value.path())
+    assert orders["Order"][0] == f"Sell {-orders['Shares'][0]:.0f} OAK at about $100"
+    assert orders["Amount"].tolist() == pytest.approx(
+        (orders["Shares"] * orders["Price"]).tolist(), abs=0.01
+    )
 
-    type_in_cell(page, "held", 0, 0.7, "20")
-    type_in_cell(page, "held", 1, 0.7, "80")
-    edited = cv.evaluate(stocks, {"AMD": 0.2, "JPM": 0.8})
+
+def test_from_five_typed_tickers_to_their_risk(page, with_yahoo):
+    page.goto(f"{with_yahoo}/what-if")
+    page.locator(".st-key-typed textarea").fill("OAK ELM ASH FIR BAY")
+    page.get_by_text("Fetch and show the risk").click()
+    held = dict.fromkeys(["OAK", "ELM", "ASH", "FIR", "BAY"], 0.2)
+    cvar = cv.evaluate(MARKET, held).cvar
+    expect(page.get_by_text(f"your portfolio loses {cvar:.2%}")).to_be_visible(timeout=30_000)
+    settle(page)
+    type_in_cell(page, "held", 0, 0.5, "50")
+    edited = cv.evaluate(MARKET, held | {"OAK": 0.5})
     expect(page.get_by_text(f"your portfolio loses {edited.cvar:.2%}")).to_be_visible()
 
 

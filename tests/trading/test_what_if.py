@@ -1,4 +1,7 @@
+from itertools import product
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import cvar_core as cv
@@ -21,12 +24,20 @@ def test_the_best_hedge_against_a_fine_grid(stocks, is_funded):
     assert found.curve.cvar[0.2] == pytest.approx(cvar_of(three, [0.5, 0.2, 0.3], 0.95))
 
 
-def test_the_turnover_curve_runs_from_today_to_the_optimum(stocks):
-    problem = cv.Problem(current=HELD)
-    curve = what_if.turnover_curve(problem, inputs_of(problem, cv.Scenarios(stocks)))
-    cvars = [each.cvar for each in curve.values()]
-    assert (cvars[0], cvars[-1]) == pytest.approx(
-        (cv.evaluate(stocks, HELD).cvar, cv.optimize(stocks).cvar)
-    )
-    assert (np.diff(cvars) < 0).all()
-    assert (np.diff(cvars, 2) > -1e-12).all()
+def test_the_first_move_is_the_best_of_all_pairs_and_none_overshoots(stocks):
+    held, target = cv.evaluate(stocks, HELD).weights, cv.optimize(stocks).weights
+    inputs = inputs_of(cv.Problem(), cv.Scenarios(stocks))
+    moves = what_if.best_moves(inputs, held.to_numpy(), target.to_numpy(), 5)
+    cvars = []
+    for source, goal in product(HELD, target.index[target > 0]):
+        size = min(held[source], target[goal])
+        moved = held + size * ((held.index == goal) * 1.0 - (held.index == source))
+        cvars.append(cvar_of(stocks, moved, 0.95))
+    assert moves[0].cvar == pytest.approx(min(cvars))
+    assert (np.diff([each.cvar for each in moves]) < 0).all()
+    for each in moves:
+        held.iloc[[each.source, each.goal]] += [-each.size, each.size]
+    assert moves[-1].cvar == pytest.approx(cvar_of(stocks, held, 0.95))
+    assert held.between(
+        -1e-12, np.maximum(target, pd.Series(HELD).reindex(held.index).fillna(0)) + 1e-12
+    ).all()

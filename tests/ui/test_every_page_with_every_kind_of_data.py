@@ -33,7 +33,7 @@ TABS = {
     "frontier": ("limits", [False]),
     "what_if": (
         "what_if_tab",
-        ["Trades", "On the frontier", "One position", "The first few trades", "Pinned"],
+        ["Orders", "Before and after", "One position", "The first few trades", "Pinned"],
     ),
     "scenarios": (
         "scenario_tab",

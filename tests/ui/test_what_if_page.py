@@ -1,72 +1,156 @@
-import pandas as pd
+import runpy
+
+import numpy as np
 import pytest
 
 import cvar_core as cv
-from tests.fake_yahoo import wander
+from cvar_core.export import link
+from cvar_core.export.documents import report_bytes
+from cvar_core.export.saved import opened, saved_bytes
+from cvar_core.export.script import script_of
+from cvar_core.study import account
+from tests.fake_yahoo import BROKER_FILE, EURO, list_market
 
-FILE = "Symbol,Value\naapl,300000\nJPM,100000\nVTI,50000\nCash,50000\n"
-WEIGHTS = {"AAPL": 6 / 9, "JPM": 2 / 9, "Cash": 1 / 9}
+AMOUNTS = {"OAK": 30_050, "ELM": 10_000, "YEW.DE": 20_000 * EURO, "Cash": 2_950}
+COVERED = sum(AMOUNTS.values())
+TRUST = "Plan Growth Trust"
 
 
 @pytest.fixture
-def owner(visitor):
-    return visitor.open("what_if").set(
-        "file_uploader", "holding_files", [("h.csv", FILE.encode(), "text/csv")]
-    )
+def market(yahoo):
+    return list_market(yahoo).pct_change()[1:].assign(Cash=0.0)
 
 
-def test_holdings_without_data_are_named_and_cash_earns_its_rate(owner, stocks):
-    assert "10% of your portfolio's value: VTI (10%)" in owner.text("warning")
-    owner.set("number_input", "cash_rate", 2.52)
-    mine = cv.evaluate(stocks.assign(Cash=1e-4), WEIGHTS)
+def give(visitor, text):
+    file = ("h.csv", text.encode(), "text/csv")
+    return visitor.open("what_if").set("file_uploader", "holding_files", [file])
+
+
+@pytest.fixture
+def owner(visitor, market):
+    return give(visitor, BROKER_FILE).click("Fetch my holdings")
+
+
+def test_nothing_is_fetched_or_claimed_or_mixed_with_the_demo_before_the_click(visitor, yahoo):
+    give(visitor, "Symbol,Value\nAAPL,600\nKO,300\nCash,100\n")
+    assert visitor.lead == "You have 3 holdings. Fetch their histories to see the risk."
+    assert (visitor.study.problem, yahoo.price_requests) == (cv.Problem(), {})
+    assert "of $1,000" in visitor.click("Use the demo data instead").lead
+    assert "2022-12-28" in visitor.text("caption")
+
+
+def test_from_a_broker_file_to_orders(owner, market):
+    cvar = cv.evaluate(market, AMOUNTS).cvar
     assert (
-        f"loses {mine.cvar:.2%} on average, or ${mine.cvar * 450_000:,.0f} of $450,000"
+        f"rest of your portfolio loses {cvar / COVERED:.2%} on average, or ${cvar:,.0f}"
         in owner.lead
     )
-
-
-def test_both_one_click_answers(owner):
-    figures = owner.table("Portfolio")
-    assert figures.iloc[1, 0] == pytest.approx(figures.iloc[0, 0])
-    assert figures["CVaR in money"].iloc[1] < figures["CVaR in money"].iloc[0]
-    figures = owner.set("button_group", "target", "same_cvar").table("Portfolio")
-    assert list(figures.index) == ["Current", "Same CVaR"]
-    assert figures.iloc[1, 0] > figures.iloc[0, 0]
-    assert figures["CVaR in money"].iloc[1] == pytest.approx(figures["CVaR in money"].iloc[0])
-    sums = owner.table("Asset").groupby("Trade")["Amount"].sum()
-    assert sums["Buy"] == pytest.approx(sums["Sell"])
-
-
-def test_a_missing_holding_is_fetched_in_one_click(owner, yahoo, stocks):
-    yahoo.list("VTI", wander(stocks.index, 0))
-    owner.click("Fetch VTI")
-    assert owner.study.problem.current == pytest.approx(
-        {"AAPL": 0.6, "JPM": 0.2, "VTI": 0.1, "Cash": 0.1}
+    assert not owner.text("warning")
+    orders = owner.table("Order")
+    assert orders.index[0].startswith("Sell ")
+    assert ("Cash" not in set(orders["Asset"]), (orders["Shares"] % 1 == 0).all()) == (True, True)
+    assert orders.set_index("Asset")["Price"]["YEW.DE"] == pytest.approx(40 * EURO)
+    assert abs(orders["Amount"].sum()) < 100
+    assert owner.study.optimal().weights["Cash"] == pytest.approx(2_950 / COVERED)
+    assert "The best trade saves" in owner.tab("what_if_tab", "The first few trades").text(
+        "caption"
     )
-    assert "of $500,000" in owner.lead
-
-
-def test_starting_from_a_holdings_file_alone(visitor, yahoo):
-    for seed, name in enumerate(["VTI", "BND"]):
-        yahoo.list(
-            name, wander(pd.bdate_range(end=pd.Timestamp.today().normalize(), periods=300), seed)
-        )
-    visitor.open("what_if").set(
-        "file_uploader", "holding_files", [("h.csv", b"VTI,60%\nBND,40%", "text/csv")]
+    for page in ("optimize", "frontier", "scenarios", "backtest"):
+        assert owner.open(page).lead.startswith("Your "), page
+    report = report_bytes(owner.study, as_html=True)
+    assert report.index(b"rest of your portfolio loses") < report.index(b"this portfolio loses")
+    assert (
+        owner.open("what_if").set("checkbox", "keeps_cash", False).study.optimal().weights["Cash"]
+        == 1
     )
-    visitor.click("Fetch all my holdings")
-    assert visitor.study.problem.current == pytest.approx({"VTI": 0.6, "BND": 0.4})
-    assert "your portfolio loses" in visitor.lead
+
+
+def test_new_money_with_nothing_sold_travels_in_files_links_and_scripts(owner, tmp_path):
+    owner.set("text_input", "candidates_typed", "bay").click("Fetch and add")
+    owner.set("number_input", "deposit", 10_000.0).set("checkbox", "no_sales", True)
+    orders, study = owner.table("Order"), owner.study
+    assert (orders["Shares"] > 0).all()
+    assert orders["Amount"].sum() == pytest.approx(10_000, abs=100)
+    assert f"of ${COVERED:,.0f}" in owner.lead
+    linked = link.study_of(link.analysis_of(link.query_of(study.analysis)))
+    assert opened(saved_bytes(study)).analysis == linked.analysis == study.analysis
+    (tmp_path / "script.py").write_text(script_of(study, "what-if"))
+    np.testing.assert_allclose(
+        runpy.run_path(tmp_path / "script.py")["orders"].table["trade"], orders["Shares"]
+    )
+    owner.set("checkbox", "no_sales", False).set("number_input", "deposit", -5000.0)
+    assert owner.table("Order")["Amount"].sum() == pytest.approx(-5000, abs=100)
+    assert "Withdraw less" in owner.set("number_input", "deposit", -1e6).text("error")
+
+
+@pytest.mark.parametrize(("action", "asset"), [("Is the same as", "FIR"), ("Moves like", TRUST)])
+def test_a_holding_without_data_is_matched_by_hand_or_given_a_stand_in(
+    owner, market, action, asset
+):
+    study, _ = account.with_actions(owner.study, {TRUST: (action, "fir")})
+    assert set(study.scenarios.assets) == {*AMOUNTS, asset}
+    cvar = cv.evaluate(market, {**AMOUNTS, "FIR": 4000}).cvar
+    assert study.current().cvar * study.display.value == pytest.approx(cvar)
+    is_kept = study.optimal().weights[asset] == pytest.approx(4000 / (COVERED + 4000))
+    assert is_kept == (action == "Moves like")
+    assert opened(saved_bytes(study)).current().cvar == study.current().cvar
+
+
+def test_no_headline_while_much_has_no_data(visitor, market):
+    give(visitor, "Symbol,Value\nOAK,300\nNOPE,600\nCash,100\n").click("Fetch my holdings")
+    assert "Too much" in visitor.lead
+    assert not visitor.metrics()
+    assert "of $400" in visitor.click("Leave them all out").lead
+
+
+@pytest.mark.parametrize(
+    ("typed", "amounts"),
+    [
+        ("oak 10 shares, ash $1,850; Cash 150", {"OAK": 1000, "ASH": 1850, "Cash": 150}),
+        ("OAK 25%\nELM 75%", {"OAK": 250_000, "ELM": 750_000}),
+        ("OAK ELM", {"OAK": 500_000, "ELM": 500_000}),
+    ],
+)
+def test_typed_holdings(visitor, market, typed, amounts):
+    visitor.open("what_if").app.text_area(key="typed").set_value(typed)
+    visitor.click("Fetch and show")
+    held = visitor.study.current().weights * visitor.study.display.value
+    assert held.to_dict() == pytest.approx(amounts)
+
+
+def test_a_file_of_shares_alone_is_valued_once_it_is_fetched(visitor, market):
+    give(visitor, "Ticker,Shares\nOAK,10\nYEW.DE,100\n").click("Fetch my holdings")
+    assert visitor.study.analysis.value == pytest.approx(1000 + 4000 * EURO)
+
+
+def test_a_limit_that_rounding_breaks_is_named(visitor, market):
+    give(visitor, "Ticker,Shares\nOAK,10\nASH,1\nELM,1\n").click("Fetch my holdings")
+    visitor.set("selectbox", "target", "optimal").set("number_input", "bound_1", 34.0)
+    assert "Rounding breaks the largest weight of 34%" in visitor.text("caption")
 
 
 def test_every_tab_and_the_limit_of_five_pins(owner):
-    assert "Moving AAPL from 66.7%" in owner.tab("what_if_tab", "One position").text("caption")
-    assert "at least half" in owner.tab("what_if_tab", "The first few trades").text("caption")
-    assert not owner.tab("what_if_tab", "On the frontier").app.error
+    assert "Moving OAK from" in owner.tab("what_if_tab", "One position").text("caption")
+    figures = owner.tab("what_if_tab", "Before and after").table("Portfolio")
+    assert figures.iloc[1, 0] >= figures.iloc[0, 0] - 1e-9
+    figures = owner.set("selectbox", "target", "same_cvar").table("Portfolio")
+    assert figures["CVaR in money"].iloc[1] <= figures["CVaR in money"].iloc[0] + 1e-6
     for _ in range(6):
         owner.tab("what_if_tab", "Pinned").click("Pin what I hold")
     assert "At most 5" in owner.text("error")
     assert len(owner.study.analysis.pins) == 5
+
+
+def test_drawdown_and_size_limits_on_screen_and_in_a_saved_file(visitor, industries):
+    visitor.open("data").set("selectbox", "sample", "us_industries").open("optimize")
+    visitor.tab("limits", True).set("number_input", "MinPosition", 10.0)
+    assert "95% CDaR cap at 5%" in visitor.set("number_input", "MaxCDaR", 5.0).text("error")
+    study = visitor.click("Raise the 95% CDaR cap").study
+    assert visitor.table("Portfolio")["95% CDaR"].iloc[0] == pytest.approx(
+        100 * study.problem.limits[1].cap, rel=1e-4
+    )
+    assert opened(saved_bytes(study)).problem == study.problem
+    assert "cv.MinPosition(size=0.1" in script_of(study)
 
 
 def test_limits_from_the_folded_section_and_a_clash_mended_by_its_button(visitor, stocks):
@@ -81,7 +165,7 @@ def test_limits_from_the_folded_section_and_a_clash_mended_by_its_button(visitor
     )
 
 
-@pytest.mark.parametrize("place", range(1, 7))
+@pytest.mark.parametrize("place", range(1, 8))
 def test_every_objective(visitor, place):
     visitor.open("data").set("selectbox", "sample", "us_industries").open("optimize")
     menu = visitor.tab("limits", True).app.selectbox(key="objective")

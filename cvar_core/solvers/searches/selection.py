@@ -160,7 +160,7 @@ class _Search:
     def _settled(self, node: _Node, solution: Solution) -> tuple[_Node, Solution]:
         weights = solution.values[: self._least.size]
         spare = np.flatnonzero((weights != 0) & ~node.chosen)
-        if (excess := np.count_nonzero(weights) - self._count) > 0:
+        if (excess := int(np.count_nonzero(weights)) - self._count) > 0:
             smallest = spare[np.argsort(np.abs(weights[spare]), kind="stable")].tolist()
             moves: list[tuple[int, Range]] = [(asset, (0, 0)) for asset in smallest]
             # Or others would take their places, one by one.
@@ -171,7 +171,7 @@ class _Search:
             ranges = [self._ranges(node, asset, weights[asset]) for asset in small]
             moves = [(asset, own[0]) for asset, own in zip(small, ranges, strict=True) if own]
             excess, idle, others = len(small), {}, [(small[0], ends) for ends in ranges[0][1:]]
-        sizes = [-(-excess // 2**power) for power in range(1, int(excess).bit_length() + 1)]
+        sizes = [-(-excess // 2**power) for power in range(1, excess.bit_length() + 1)]
         tries = [idle | dict(moves[:size]) for size in dict.fromkeys(sizes)]
         for ranges_tried in [*tries, *({asset: ends} for asset, ends in moves[:1] + others)]:
             if ranges_tried and not self._is_late():

@@ -188,8 +188,8 @@ def _add_selection(
     """A switch for each asset being long, and one for its being short."""
     assets, eye, least = best.size, np.eye(best.size), selection.least / size
     lower, upper = form.lower[:assets] / size, form.upper[:assets] / size
-    long = model.variables(1.0 * (best > 0), 0.0, 1.0 * (upper > 0), binary=True)
-    short = model.variables(1.0 * (best < 0), 0.0, 1.0 * (lower < 0), binary=True)
+    long = model.variables((best > 0).astype(float), 0.0, (upper > 0).astype(float), binary=True)
+    short = model.variables((best < 0).astype(float), 0.0, (lower < 0).astype(float), binary=True)
     model.rows({long: eye, short: eye}, -np.inf, 1.0)
     model.rows(dict.fromkeys((long, short), np.ones((1, assets))), -np.inf, selection.count)
     model.rows({0: eye, long: -np.diag(upper), short: np.diag(least)}, -np.inf, 0.0)

@@ -53,7 +53,9 @@ def _extensions(study: Study) -> None:
         state.set_data(proxies=FrozenMap(proxies))
 
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        for young in counts[counts > 0].nlargest(_MOST_PROXIES).index:
+        for young in (
+            counts[(counts > 0) & counts.index.isin(start_of)].nlargest(_MOST_PROXIES).index
+        ):
             state.bound(
                 st.selectbox,
                 show.literal(f"Extend {young} by"),
@@ -70,6 +72,7 @@ def _extensions(study: Study) -> None:
 
 def draw(study: Study) -> None:
     everything, used = list(study.history.values.columns), list(study.reading.returns.columns)
+    used = [name for name in used if name in everything]
     if len(everything) <= _MOST_CHIPS:
         state.bound(
             st.multiselect,

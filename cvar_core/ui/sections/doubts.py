@@ -15,11 +15,14 @@ from cvar_core.ui.sections import data_selection, tickers
 _MOST_SHOWN = 3
 
 
-def draw(study: Study, is_data_page: bool) -> None:
+def draw(study: Study, address: str) -> None:
     """The Data page has them all, and keeps its offers after they are checked."""
-    doubts = study.warnings
+    doubts, is_data_page = study.warnings, address == "data"
     shown = doubts if is_data_page else doubts[:_MOST_SHOWN]
     with st.container(gap="xsmall"):
+        if study.has_holdings and not study.has_headline and address != "what-if":
+            label = "Your holdings still need data, and are not what this page is about."
+            st.page_link(page("what_if"), label=f"{label} See What-if.", icon=":material/info:")
         if doubts:
             st.warning("  \n".join(map(show.literal, shown)), icon=":material/warning:")
         elif not is_data_page:

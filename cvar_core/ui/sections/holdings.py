@@ -1,64 +1,117 @@
-"""Giving the portfolio one holds: a file, or typed weights."""
+"""Giving the portfolio one holds, and saying how it may be traded."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from datetime import date
+from typing import Any, get_args
 
 import pandas as pd
 import streamlit as st
 
 from cvar_core.errors import CVaRError
 from cvar_core.files.holdings import CASH
-from cvar_core.reporting import what_if
+from cvar_core.files.typed_holdings import Unit, typed_holdings
+from cvar_core.problem.problem import Problem
 from cvar_core.reporting.limit_tables import scaled, unscaled
-from cvar_core.study import changes
-from cvar_core.study.description import TickerSource
-from cvar_core.study.holdings import is_cash, tickers_for
+from cvar_core.study import account, changes, trading_rules
+from cvar_core.study.holdings import is_cash
 from cvar_core.study.study import Study
-from cvar_core.text import list_names
-from cvar_core.tickers.extending import can_extend, with_tickers
+from cvar_core.tickers.fetching import parse_tickers
 from cvar_core.ui import show, state
 from cvar_core.ui.inputs import editor, scaled_input
-from cvar_core.ui.sections import reading_plan, tickers, uploads
+from cvar_core.ui.sections import missing_holdings, reading_plan, uploads
 
 
 def _set(weights: dict[str, float]) -> None:
     state.apply(lambda old: changes.with_weights(old, weights))
 
 
-def uploader() -> None:
-    label = "Your holdings: names with weights or amounts, or a broker's export"
-    uploads.box(label, "holding_files", "holdings")
+def _change_problem(change: Callable[[Problem], Problem]) -> None:
+    state.apply(lambda old: old.with_problem(change(old.problem)))
 
 
-def reading() -> None:
+def doors(study: Study) -> None:
+    left, right = st.columns(2, gap="medium")
+    with left:
+        label = "Drop a broker's export, or any list of names with amounts or weights"
+        uploads.box(label, "holding_files", "holdings")
+    with right:
+        _typed()
     if upload := uploads.last("holdings"):
         if upload.error:
             st.error(show.literal(f"{upload.error} Your holdings have not changed."))
         elif upload.holdings:
-            doubts = state.study().warnings
-            show.notes(note for note in upload.holdings.notes if note not in doubts)
-        reading_plan.draw(upload, state.study())
+            show.notes(
+                note for note in upload.holdings.notes if note not in upload.holdings.warnings
+            )
+        reading_plan.draw(upload, study)
+
+
+def _typed() -> None:
+    with st.form("typed_holdings", border=False):
+        hint = "VTI $5,000\nAAPL 10 shares\nCash 800"
+        text = st.text_area(
+            "Or type tickers, with or without amounts", key="typed", placeholder=hint
+        )
+        with st.container(horizontal=True, vertical_alignment="center"):
+            is_sent = st.form_submit_button("Fetch and show the risk")
+            unit = st.selectbox(
+                "Plain numbers are",
+                get_args(Unit),
+                format_func="Plain numbers are {}".format,
+                label_visibility="collapsed",
+                width=235,
+            )
+    if is_sent:
+        try:
+            held = typed_holdings(text, unit)
+            state.attempt(lambda old: account.with_holdings(old, held).remarking(*held.notes))
+        except CVaRError as error:
+            st.error(show.literal(error))
+            return
+        st.session_state.upload_holdings = None
+        missing_holdings.fetch(account.with_missing_fetched)
 
 
 def weights_editor(study: Study) -> None:
     display, found = study.display, study.match.found
-    names = list(study.scenarios.assets)
+    names, rules = list(study.scenarios.assets), trading_rules.rules_in(study.problem)
     if not display.in_money and not any(map(is_cash, names)):
         names.append(CASH)
-    column = [scaled(found.get(name, 0.0), display.weight_factor) for name in names]
+    frame = pd.DataFrame(index=pd.Index(names, name="Asset"))
+    frame["held"] = pd.array(
+        [scaled(found.get(name, 0.0), display.weight_factor) for name in names], float
+    )
+    frame["rule"] = [rules.get(name, "free") for name in names]
 
     def change(old: Study, table: pd.DataFrame) -> Study:
-        typed = {str(k): unscaled(v, display.weight_factor) or 0 for k, v in table["held"].items()}
-        return changes.with_weights(old, {**typed, **old.match.missing})
+        table = table.reindex(frame.index)
+        owners = {asset: name for name, asset in old.match.assets.items()}
+        edited = table["held"][table["held"] != frame["held"]]
+        kept = {
+            k: v for k, v in old.analysis.holdings.items() if old.match.assets.get(k) not in edited
+        }
+        typed = {
+            owners.get(str(k), str(k)): unscaled(v, display.weight_factor) or 0
+            for k, v in edited.items()
+        }
+        new = changes.with_weights(old, kept | typed)
+        chosen: Any = table["rule"][table["rule"] != frame["rule"]].to_dict()
+        return new.with_problem(trading_rules.with_rules(new.problem, chosen))
 
     title = "Position" if display.in_positions else "Weight (%)"
+    columns = {
+        "held": st.column_config.NumberColumn(title, format="%.2f"),
+        "rule": st.column_config.SelectboxColumn(
+            "Trading", options=list(trading_rules.RULES), required=True
+        ),
+    }
     editor(
         "held",
-        pd.DataFrame({"held": column}, index=pd.Index(names, name="Asset"), dtype=float),
+        frame,
         change,
         order=lambda frame: frame.sort_values("held", ascending=False, kind="stable"),
-        disabled=["_index"],
-        column_config={"held": st.column_config.NumberColumn(title, format="%.2f")},
+        disabled=["_index"] + ["rule"] * (study.problem.current is None),
+        column_config=columns,
         height=35 * min(len(names), 8) + 38,
     )
 
@@ -73,23 +126,66 @@ def shortcuts(study: Study) -> None:
         if is_off and total > 0:
             whole = {name: weight / total for name, weight in holdings.items()}
             st.button("Scale to 100%", on_click=_set, args=(whole,), type="primary")
-        if not holdings:
+        if not study.has_holdings:
             equal = study.equal_weights().weights.to_dict()
             st.button("Start from equal weights", on_click=_set, args=(equal,))
         else:
-            st.button("Clear", on_click=_set, args=({},))
-        if (upload := uploads.last("holdings")) and (file := upload.holdings):
-            st.button(
-                "Back to the file",
-                on_click=state.apply,
-                args=(lambda old: changes.with_holdings(old, file),),
-            )
+            st.button("Clear my holdings", on_click=state.apply, args=(account.without_holdings,))
 
 
-def cash_input(study: Study) -> None:
-    display = study.display
+def trading_controls(study: Study) -> None:
+    """New money, and what may be sold to make room."""
+    problem, display = study.problem, study.display
     if not display.in_money:
-        per = "a year" if display.periods_per_year else f"per {display.period or 'period'}"
+        scaled_input(
+            "Invest more, or withdraw",
+            "deposit",
+            study.analysis.account.deposit or None,
+            1,
+            lambda amount: state.apply(
+                lambda old: account.with_account(old, deposit=amount or 0.0)
+            ),
+            step=1000.0,
+            format="%.0f",
+            width=190,
+            help="An amount of money. Below zero, it is taken out.",
+        )
+    state.bound(
+        st.checkbox,
+        "Sell nothing",
+        "no_sales",
+        trading_rules.sells_nothing(problem),
+        lambda on: _change_problem(lambda old: trading_rules.with_no_sales(old, on)),
+    )
+    if cash := next(filter(is_cash, study.match.found), None):
+        state.bound(
+            st.checkbox,
+            "Keep my cash",
+            "keeps_cash",
+            cash in trading_rules.rules_in(problem),
+            lambda on: _change_problem(
+                lambda old: trading_rules.with_rules(old, {cash: "locked" if on else "free"})
+            ),
+            help="Cash has no risk. Once it is free, only a minimum return keeps you invested.",
+        )
+
+
+def details(study: Study) -> None:
+    display = study.display
+    if display.in_money:
+        return
+    with (
+        st.form("candidates", border=False),
+        st.container(horizontal=True, vertical_alignment="bottom"),
+    ):
+        typed = st.text_input("Other tickers that I might buy", key="candidates_typed")
+        is_sent = st.form_submit_button("Fetch and add")
+    if is_sent:
+        missing_holdings.fetch(
+            lambda old, report: account.with_symbols(old, parse_tickers(typed), report)
+        )
+    per = "a year" if display.periods_per_year else f"per {display.period or 'period'}"
+    with st.container(horizontal=True):
         scaled_input(
             f"Cash earns {per} (%)",
             "cash_rate",
@@ -100,49 +196,12 @@ def cash_input(study: Study) -> None:
             placeholder="no cash",
             help="Adds an asset named Cash with this return in every scenario. Empty removes it.",
         )
-
-
-def missing(study: Study) -> None:
-    """Holdings without data, and ways to get some."""
-    if not study.match.missing:
-        return
-    st.warning(show.literal(what_if.missing_sentence(study)), icon=":material/warning:")
-    if len(study.match.missing) > 8:
-        with st.expander("All holdings without data"):
-            show.table(what_if.missing_table(study), "holdings_without_data")
-    wanted = tickers_for(name for name in study.match.missing if name not in study.history.values)
-    if not wanted or study.display.in_money:
-        return
-    with st.container(horizontal=True):
-        can_add = bool(study.match.found) and can_extend(study.history)
-        add = can_add and st.button(
-            show.literal(f"Fetch {list_names(wanted, 3)} from Yahoo"), type="primary"
+        scaled_input(
+            "Shares in a lot",
+            "lot",
+            study.analysis.account.lot,
+            1,
+            lambda lot: state.set_analysis(account=replace(study.analysis.account, lot=lot or 1.0)),
+            min_value=0.0,
+            help="Orders are multiples of this. Use 0.001 if your broker trades fractions.",
         )
-        everything = st.button(
-            "Fetch all my holdings, in place of the data in use",
-            type="secondary" if can_add else "primary",
-        )
-    if everything:
-        names = tickers_for(study.analysis.holdings)
-        tickers.fetch(TickerSource(names, tickers.usual_start(), date.today()))
-    if add and _add(study, wanted):
-        st.rerun()
-
-
-def _add(study: Study, names: tuple[str, ...]) -> bool:
-    source = study.analysis.data.source
-    if isinstance(source, TickerSource):
-        # Fetched together, they come in one currency.
-        tickers.fetch(replace(source, tickers=tuple(dict.fromkeys([*source.tickers, *names]))))
-        return False
-    try:
-        with (
-            show.progress("Fetching from Yahoo", takes_turns=False) as report,
-            st.spinner("Asking Yahoo"),
-        ):
-            history = with_tickers(study.history, names, progress=report)
-        state.attempt(lambda old: changes.with_added(old, history))
-    except CVaRError as error:
-        st.error(show.literal(f"{error} The data in use have not changed."))
-        return False
-    return True

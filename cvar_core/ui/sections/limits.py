@@ -1,7 +1,7 @@
 """The folded section that holds the objective and every limit."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import astuple, replace
 from functools import partial
 from typing import Any
 
@@ -9,13 +9,20 @@ import pandas as pd
 import streamlit as st
 from streamlit import column_config as column
 
-from cvar_core.problem.limits import Limit
-from cvar_core.problem.position_limits import MaxAssets, MaxLeverage, MaxTrade, MaxTurnover
+from cvar_core.problem.limits import Limit, MaxCDaR
+from cvar_core.problem.position_limits import (
+    MaxAssets,
+    MaxLeverage,
+    MaxTrade,
+    MaxTurnover,
+    MinPosition,
+)
 from cvar_core.reporting import limit_tables as tables
 from cvar_core.solvers.methods import METHODS
 from cvar_core.study.objective_menu import MENU
 from cvar_core.study.study import Study
 from cvar_core.ui import show, state
+from cvar_core.ui.glossary import HELP
 from cvar_core.ui.inputs import editor, scaled_input
 from cvar_core.ui.navigation import page
 
@@ -162,6 +169,8 @@ def _caps(study: Study) -> None:
         format_func=lambda place: choices[place][0],
         width=320,
     )
+    is_path = study.scenarios.is_path
+    _cap_input(study, "CDaR at most", MaxCDaR, HELP["cdar"], width=320, disabled=not is_path)
 
 
 def _groups(study: Study) -> None:
@@ -207,6 +216,11 @@ def _assets(study: Study) -> None:
         "cost": column.NumberColumn(
             f"Trading cost{display.loss_unit}", disabled=study.problem.current is None
         ),
+        "budget": column.NumberColumn(
+            "Share of CVaR (%)",
+            disabled=not hasattr(study.problem.objective, "budgets"),
+            help="For the objective of equal contributions. The others divide what is left.",
+        ),
     }
     _table(
         "single",
@@ -223,12 +237,17 @@ def _cap_input(
 ) -> None:
     limit_type = type(kind(1))
     found = tables.limits_of(study.problem, limit_type)
-    is_count = limit_type is MaxAssets
+    display = study.display
+    units: dict[type, tuple[str, float]] = {
+        MaxAssets: ("", 1.0),
+        MaxCDaR: (display.loss_unit, display.loss_factor),
+    }
+    unit, factor = units.get(limit_type, (display.weight_unit, display.weight_factor))
     scaled_input(
-        label + study.display.weight_unit * (not is_count),
+        label + unit,
         limit_type.__name__,
-        (found[0].count if is_count else found[0].cap) if found else None,
-        1 if is_count else study.display.weight_factor,
+        astuple(found[0])[0] if found else None,
+        factor,
         lambda value: state.apply(
             lambda old: tables.with_limits(old, limit_type, [] if value is None else [kind(value)])
         ),
@@ -256,6 +275,12 @@ def _sizes(study: Study) -> None:
             lambda count: MaxAssets(count, time_limit=_SEARCH_SECONDS),  # type: ignore[arg-type]
             "The best choice of so many assets is searched for.",
         )
+        _cap_input(
+            study,
+            "Smallest position",
+            lambda size: MinPosition(size, time_limit=_SEARCH_SECONDS),
+            "Each weight is zero or at least this. What is locked may be smaller.",
+        )
     unheld = problem.current is None
     if unheld:
         st.page_link(
@@ -281,6 +306,16 @@ def _sizes(study: Study) -> None:
             help="Of the amount bought or sold.",
         )
         if costs:
+            scaled_input(
+                f"Cost of selling{display.loss_unit}",
+                "sell_cost",
+                costs.sell_rate if isinstance(costs.sell_rate, float) else None,
+                display.loss_factor,
+                lambda rate: state.set_problem(costs=replace(costs, sell_rate=rate)),
+                step=0.05,
+                placeholder="the same",
+                help="With any tax on a sale.",
+            )
             scaled_input(
                 f"Spread over ({display.period or 'period'}s)",
                 "cost_periods",

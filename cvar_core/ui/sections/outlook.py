@@ -29,9 +29,13 @@ def figures(study: Study, best: Portfolio, row: Any) -> None:
         if expected:
             middle, lower, upper = map(display.loss, expected)
             show.figure("CVaR on new data", middle, f"{lower} to {upper}", HELP["new_data"])
-        if now := outlook.risk_now(study, best):
-            tip = f"{show.literal(outlook.now_sentence(study, now))} {HELP['now']}"
-            show.figure("CVaR now", display.loss(now.cvar), f"{now.weather} markets", tip)
+        risk_now(study, best)
+
+
+def risk_now(study: Study, portfolio: Portfolio) -> None:
+    if now := outlook.risk_now(study, portfolio):
+        tip = f"{show.literal(outlook.now_sentence(study, now))} {HELP['now']}"
+        show.figure("CVaR now", study.display.loss(now.cvar), f"{now.weather} markets", tip)
 
 
 def steadier_offer(study: Study) -> None:

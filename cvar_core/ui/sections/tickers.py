@@ -1,7 +1,7 @@
 """Finding tickers and fetching them. A fetch that fails leaves the data in use alone."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 from typing import Any
 
 import streamlit as st
@@ -12,7 +12,7 @@ from cvar_core.study.description import TickerSource
 from cvar_core.study.study import Study
 from cvar_core.text import counted, list_names
 from cvar_core.tickers import fetching
-from cvar_core.tickers.fetching import DEFAULT_YEARS, INTERVALS, READY_LISTS, parse_tickers
+from cvar_core.tickers.fetching import INTERVALS, READY_LISTS, parse_tickers
 from cvar_core.tickers.searching import search_tickers
 from cvar_core.ui import show, state
 
@@ -38,7 +38,7 @@ def form() -> None:
     today = date.today()
     days = {"min_value": date(1950, 1, 1), "max_value": today, "format": "YYYY-MM-DD"}
     with st.container(horizontal=True, vertical_alignment="bottom"):
-        start = state.local(st.date_input, "From", "fetch_start", usual_start(), **days)
+        start = state.local(st.date_input, "From", "fetch_start", fetching.usual_start(), **days)
         end = state.local(st.date_input, "To", "fetch_end", today, **days)
         interval = state.local(
             st.selectbox, "Frequency", "interval", "daily", options=list(INTERVALS)
@@ -57,10 +57,6 @@ def form() -> None:
         with show.guarded():
             fetch(TickerSource(tuple(parse_tickers(typed)), start, end, interval, base or None))
     second_tries()
-
-
-def usual_start() -> date:
-    return date.today() - timedelta(365.25 * DEFAULT_YEARS)
 
 
 def _search(typed: str) -> None:

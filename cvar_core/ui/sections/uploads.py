@@ -9,12 +9,12 @@ import streamlit as st
 from cvar_core.errors import CVaRError, DataError
 from cvar_core.export.saved import looks_saved, opened
 from cvar_core.files.cells.sources import File, load_files
-from cvar_core.files.holdings import Holdings, holdings_of
+from cvar_core.files.holdings import Holdings, holdings_of, unvalued_holdings
 from cvar_core.files.options import ReadOptions
 from cvar_core.files.planning.plan import Plan
 from cvar_core.files.reader import plan_reading, read_planned
 from cvar_core.scenarios.moment_files import read_moments
-from cvar_core.study import changes
+from cvar_core.study.account import with_holdings
 from cvar_core.study.description import FileSource
 from cvar_core.study.model_changes import with_moments
 from cvar_core.ui import state
@@ -136,8 +136,10 @@ def read(upload: Upload, without: list[str] | None = None) -> None:
         with st.spinner("Reading"):
             files = load_files(upload.files)
             if upload.use == "holdings":
-                holdings, upload.plan = holdings_of(files, upload.options)
-                state.attempt(lambda old: changes.with_holdings(old, holdings))
+                found = unvalued_holdings(files, upload.options)
+                holdings, upload.plan = found or holdings_of(files, upload.options)
+                st.session_state.pop("holdings_fetch", None)
+                state.attempt(lambda old: with_holdings(old, holdings))
                 upload.holdings = holdings
                 return
             history, upload.plan = read_planned(files, upload.options)

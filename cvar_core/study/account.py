@@ -1,0 +1,225 @@
+"""Changing what someone holds: from a file or typed, then valued, fetched and matched."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from cvar_core.errors import DataError
+from cvar_core.files.holdings import UNCONVERTED, Holdings
+from cvar_core.frozen import FrozenMap
+from cvar_core.progress import Progress, no_progress
+from cvar_core.study import changes, trading_rules
+from cvar_core.study.description import Account, SampleSource, TickerSource
+from cvar_core.study.holdings import is_cash, symbol_for
+from cvar_core.study.study import Study
+from cvar_core.text import list_names
+from cvar_core.tickers import fetching
+from cvar_core.tickers.currencies import rates_to, whole_unit
+from cvar_core.tickers.extending import can_extend, with_tickers
+from cvar_core.tickers.fetching import Fetch, usual_start
+
+Action = Literal["Fetch", "Is the same as", "Moves like", "Leave out"]
+_SIGNS = {"USD": "$", "EUR": "€", "GBP": "£", "JPY": "¥", "INR": "₹", "CHF": "CHF "}
+# A file's price that is this many times the fetched one, or as far below, is of something else.
+_OTHER_PRICE = 1.5
+
+
+def with_holdings(study: Study, holdings: Holdings, may_use_demo: bool = False) -> Study:
+    """A sample's data are not used for them, unless it `may_use_demo`."""
+    amounts: Any = holdings.amounts
+    study = study.with_analysis(holding_warnings=holdings.warnings, account=Account())
+    if study.display.in_positions:
+        return changes.with_weights(study, amounts.to_dict())
+    shares: Any = pd.Series(dtype=float) if holdings.shares is None else holdings.shares
+    currencies = dict(holdings.currencies)
+    codes = pd.Series([whole_unit(each)[0] for each in currencies.values() if each], dtype=object)
+    own = holdings.currency or (str(codes.mode()[0]) if len(codes) else None)
+    account = Account(
+        prices=FrozenMap((amounts / shares).dropna().to_dict()),
+        unvalued=FrozenMap(shares.drop(amounts.index, errors="ignore").to_dict()),
+        foreign=FrozenMap({name: each for name, each in currencies.items() if each != own}),
+        currency=own,
+        is_waiting=isinstance(study.analysis.data.source, SampleSource) and not may_use_demo,
+    )
+    study = study.with_analysis(
+        account=account, currency=_SIGNS.get(own or "", study.analysis.currency)
+    )
+    if not holdings.in_money or amounts.empty:
+        return changes.with_weights(study, amounts.to_dict(), is_new=True)
+    weights: Any = holdings.weights.to_dict()
+    return changes.with_weights(
+        study.with_analysis(value=float(amounts.sum())), weights, is_new=True
+    )
+
+
+def with_account(study: Study, **fields: Any) -> Study:
+    changed = study.with_analysis(account=replace(study.analysis.account, **fields))
+    return changes.with_weights(changed, changed.analysis.holdings)
+
+
+def without_holdings(study: Study) -> Study:
+    data = replace(study.analysis.data, stand_ins=FrozenMap({}))
+    data = replace(data, cash_rate=data.cash_rate or None)
+    return changes.with_weights(study.with_analysis(account=Account(), data=data), {})
+
+
+def with_symbols(
+    study: Study, symbols: Sequence[str], progress: Progress = no_progress, afresh: bool = False
+) -> tuple[Study, Fetch]:
+    """The study with the data of these tickers: beside its own, or `afresh` in their place."""
+    data, account = study.analysis.data, study.analysis.account
+    afresh = afresh or account.is_waiting or not can_extend(study.history)
+    source = TickerSource((), usual_start(), date.today(), currency=account.currency)
+    if isinstance(data.source, TickerSource) and not afresh:
+        source = data.source
+    wanted = tuple(dict.fromkeys([*source.tickers, *symbols]))
+    found = fetching.fetch(
+        wanted, source.start, source.end, source.frequency, source.currency, progress
+    )
+    if found.history is None:
+        return study, found
+    source = replace(source, tickers=tuple(found.history.values.columns))
+    if afresh:
+        return changes.with_source(study, source, found.history, None), found
+    if isinstance(data.source, TickerSource):
+        return changes.with_added(study, found.history, source), found
+    history = with_tickers(study.history, source.tickers, account.currency, progress)
+    return changes.with_added(study, history), found
+
+
+def with_missing_fetched(
+    study: Study, progress: Progress = no_progress, afresh: bool = False
+) -> tuple[Study, Fetch]:
+    """Every holding that has no data, or with `afresh` every holding; then all in one currency."""
+    analysis = study.analysis
+    names = [*analysis.holdings, *analysis.account.unvalued] if afresh else study.match.lacking
+    names = [name for name in names if not is_cash(name) and name not in analysis.account.left_out]
+    symbols = {name: analysis.account.aliases.get(name) or symbol_for(name) for name in names}
+    aliases = {name: each for name, each in symbols.items() if each and each != name}
+    study = with_account(study, aliases=FrozenMap({**analysis.account.aliases, **aliases}))
+    found = Fetch(None, {}, {})
+    if wanted := [each for each in symbols.values() if each]:
+        study, found = with_symbols(study, wanted, progress, afresh)
+    found = found.suggesting([name for name, each in symbols.items() if not each])
+    return _with_price_doubts(_converted(study)), found
+
+
+def with_actions(
+    study: Study, actions: Mapping[str, tuple[Action, str]], progress: Progress = no_progress
+) -> tuple[Study, Fetch]:
+    """For each holding, what to do and the ticker or asset to do it with."""
+    columns, found = list(study.history.values.columns), Fetch(None, {}, {})
+    known = {} if study.analysis.account.is_waiting else {each.upper(): each for each in columns}
+    others: dict[str, Any] = {
+        name: known.get(text.strip().upper()) or symbol_for(text.strip() or name)
+        for name, (action, text) in actions.items()
+        if action != "Leave out"
+    }
+    if unnamed := [name for name, other in others.items() if not other]:
+        raise DataError(f"Type a ticker for {list_names(unnamed)}, or leave it out.")
+    if wanted := [each for each in others.values() if each and each not in known.values()]:
+        study, found = with_symbols(study, wanted, progress)
+    there = study.history.values.columns
+    like = {
+        name: each
+        for name, each in others.items()
+        if actions[name][0] == "Moves like" and each in there
+    }
+    same = {
+        name: each
+        for name, each in others.items()
+        if actions[name][0] != "Moves like" and each in there
+    }
+    data, account = study.analysis.data, study.analysis.account
+    # What was fetched only to stand in is not offered as something to buy.
+    unwanted = set(like.values()) - set(known.values()) - set(same.values())
+    assets = tuple(name for name in data.assets or there if name not in unwanted)
+    data = replace(
+        data,
+        stand_ins=FrozenMap({**data.stand_ins, **like}),
+        assets=assets if unwanted else data.assets,
+    )
+    study = with_account(
+        study.with_analysis(data=data),
+        aliases=FrozenMap(
+            {**{k: v for k, v in account.aliases.items() if k not in actions}, **same}
+        ),
+        left_out=(
+            *(name for name in account.left_out if name not in actions),
+            *(name for name in actions if name not in others),
+        ),
+    )
+    # It and its stand-in have the same risk, so any trade between them would be arbitrary.
+    problem = trading_rules.with_rules(study.problem, dict.fromkeys(like, "locked"))
+    return _converted(study.with_problem(problem) if study.problem.current else study), found
+
+
+def _converted(study: Study) -> Study:
+    """Amounts in other currencies, at the latest rates. Those without a rate stay as they are."""
+    analysis, listings = study.analysis, study.reading.listings
+    account = analysis.account
+    base = account.currency or next((each.base for each in listings.values()), None)
+    if not account.foreign or not base:
+        return study
+    units = {
+        name: whole_unit(code or _quoted_in(study, name)) for name, code in account.foreign.items()
+    }
+    today = pd.Timestamp(date.today())
+    rates = rates_to(base, [code for code, _ in units.values() if code], today, today)
+    latest = {
+        code: each.iloc[-1]
+        for code, each in rates.items()
+        if isinstance(each, pd.Series) and len(each)
+    }
+    latest[base] = 1.0
+    factors = {
+        name: share * latest[code] for name, (code, share) in units.items() if code in latest
+    }
+    foreign = {name: code for name, code in account.foreign.items() if name not in factors}
+    prices = {name: price * factors.get(name, 1) for name, price in account.prices.items()}
+    amounts = {
+        name: share * analysis.value * factors.get(name, 1)
+        for name, share in analysis.holdings.items()
+    }
+    doubts = [each for each in analysis.holding_warnings if foreign or UNCONVERTED not in each]
+    study = study.with_analysis(
+        account=replace(
+            account, foreign=FrozenMap(foreign), prices=FrozenMap(prices), currency=base
+        ),
+        currency=_SIGNS.get(base, ""),
+        holding_warnings=tuple(doubts),
+    )
+    if moved := [name for name, factor in factors.items() if factor != 1]:
+        study = study.remarking(f"Converted {list_names(moved)} to {base} at the latest rates.")
+    return changes.with_weights(changes.with_amounts(study, amounts), changes.shares_of(amounts))
+
+
+def _quoted_in(study: Study, name: str) -> str:
+    """The currency of a file's price that has none. Pence and pounds are told apart by its size."""
+    listing = study.history.listings.get(study.match.assets.get(name, ""))
+    if listing is None:
+        return ""
+    code, share = whole_unit(listing.currency)
+    price = study.analysis.account.prices.get(name, np.nan)
+    return code if share < 1 and price * np.sqrt(share) < listing.price else listing.currency
+
+
+def _with_price_doubts(study: Study) -> Study:
+    account, listings, doubts = study.analysis.account, study.reading.listings, []
+    for name, asset in study.match.assets.items():
+        if name in account.prices and asset in listings and name not in account.foreign:
+            ratio = account.prices[name] / listings[asset].price
+            if not 1 / _OTHER_PRICE < ratio < _OTHER_PRICE:
+                doubts.append(f"{name} as {listings[asset].describe()}")
+    if not doubts:
+        return study
+    said = (
+        f"Fetched {list_names(doubts, 4)}, whose price today is far from the file's. Check that it "
+        "is what you hold, and that the file is recent: orders use the file's prices."
+    )
+    warnings = dict.fromkeys([*study.analysis.holding_warnings, said])
+    return study.with_analysis(holding_warnings=tuple(warnings))

@@ -1,0 +1,111 @@
+"""Holdings that have no data, and the ways to get some."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, get_args
+
+import pandas as pd
+import streamlit as st
+
+from cvar_core.errors import CVaRError
+from cvar_core.progress import Progress
+from cvar_core.reporting import what_if
+from cvar_core.study import account
+from cvar_core.study.holdings import match, symbol_for
+from cvar_core.study.study import Study
+from cvar_core.text import list_names
+from cvar_core.tickers.fetching import Fetch
+from cvar_core.ui import show, state
+
+
+def fetch(change: Callable[[Study, Progress], tuple[Study, Fetch]]) -> None:
+    """Make a change that asks Yahoo, and draw the page again."""
+    try:
+        with (
+            show.progress("Fetching from Yahoo", takes_turns=False) as report,
+            st.spinner("Asking Yahoo"),
+        ):
+            changed, found = change(state.study(), report)
+        state.attempt(lambda _: changed)
+    except CVaRError as error:
+        state.tell(f"{error} Nothing was changed.", is_error=True)
+    else:
+        st.session_state.holdings_fetch = replace(found, history=None)
+        if found.complaints:
+            state.tell(" ".join(found.complaints))
+    st.rerun()
+
+
+def fetch_buttons(study: Study) -> None:
+    """Nothing is fetched before one of these is clicked."""
+    own, lacking = study.analysis.account, study.match.lacking
+    lacking = tuple(name for name in lacking if symbol_for(name) or not study.has_headline)
+    if study.display.in_money or not (lacking or own.foreign):
+        return
+    which = "my holdings" if own.is_waiting else list_names(lacking, 3) or "exchange rates"
+    with st.container(horizontal=True):
+        look: Any = "secondary" if study.has_headline else "primary"
+        is_clicked = st.button(show.literal(f"Fetch {which} from Yahoo"), type=look)
+        has_other_data = not own.is_waiting and not study.history.listings
+        afresh = has_other_data and st.button("Fetch all, in place of the data in use")
+        if own.is_waiting and match(study.analysis.holdings, study.reading.returns.columns).found:
+            use_demo = partial(account.with_account, is_waiting=False)
+            st.button("Use the demo data instead", on_click=state.apply, args=(use_demo,))
+    if is_clicked or afresh:
+        fetch(partial(account.with_missing_fetched, afresh=bool(afresh) or own.is_waiting))
+
+
+def table(study: Study) -> None:
+    names = [*study.match.lacking, *study.analysis.account.left_out]
+    if not names or (
+        study.analysis.account.is_waiting and "holdings_fetch" not in st.session_state
+    ):
+        return
+    title = what_if.missing_sentence(study)
+    with st.expander(
+        show.literal(title), expanded=not study.has_headline, icon=":material/warning:"
+    ):
+        if not study.has_headline:
+            st.caption("No figure is shown until most of the value has data, or is left out.")
+        with st.form("missing", border=False):
+            edited = st.data_editor(
+                _choices(study, names),
+                disabled=["_index", "share"],
+                column_config={
+                    "share": st.column_config.NumberColumn("Share", format="%.1f%%"),
+                    "action": st.column_config.SelectboxColumn(
+                        "What to do",
+                        options=get_args(account.Action),
+                        required=True,
+                        help="“Moves like” borrows another's returns, and locks the holding.",
+                    ),
+                    "other": st.column_config.TextColumn("Ticker, or asset in the data"),
+                },
+                height=35 * min(len(names), 8) + 38,
+            )
+            with st.container(horizontal=True):
+                is_applied = st.form_submit_button("Do this")
+                is_left = st.form_submit_button("Leave them all out")
+    if is_applied or is_left:
+        edited = edited.assign(action="Leave out") if is_left else edited.fillna({"other": ""})
+        actions: Any = {name: (row["action"], row["other"]) for name, row in edited.iterrows()}
+        fetch(lambda old, report: account.with_actions(old, actions, report))
+
+
+def _choices(study: Study, names: list[str]) -> pd.DataFrame:
+    """A suggestion is filled in, and taken only if the user confirms it."""
+    last: Fetch = st.session_state.get("holdings_fetch") or Fetch(None, {}, {})
+    rows = []
+    for name in names:
+        symbol = symbol_for(name)
+        failure = last.failures.get(symbol or name)
+        row = (
+            ("Fetch", symbol) if symbol and (not failure or failure.may_pass) else ("Leave out", "")
+        )
+        if suggested := last.suggestions.get(symbol or name):
+            row = "Is the same as", suggested[0].symbol
+        if name in study.analysis.account.left_out:
+            row = "Leave out", ""
+        rows.append((100 * study.match.missing.get(name, float("nan")), *row))
+    return pd.DataFrame(rows, pd.Index(names, name="Holding"), ["share", "action", "other"])

@@ -20,7 +20,7 @@ def _skfolio(returns: pd.DataFrame) -> Any:
 
 
 def _pypfopt(returns: pd.DataFrame) -> Any:
-    return list(pypfopt.EfficientCDaR(None, returns).min_cdar().values())
+    return list(pypfopt.EfficientCDaR(returns.mean(), returns).min_cdar().values())
 
 
 def _riskfolio(returns: pd.DataFrame) -> Any:

@@ -57,7 +57,8 @@ def verdict() -> None:
 def _mark_as_run() -> None:
     """From now on the report includes it. The sidebar was drawn before, so draw again."""
     if study.analysis.backtest is None:
-        state.set_analysis(backtest=BacktestChoice())
+        # No step for Undo, which on this page would only be taken again.
+        st.session_state.study = study.with_analysis(backtest=BacktestChoice())
         st.rerun()
 
 
@@ -119,7 +120,7 @@ def walk_forward() -> None:
     with right:
         show.heading("Weights over time")
         show.chart(charts.weights_over_time(own, show.asset_colours(), per_period), "over_time")
-        show.csv_button(trust.dated_weights(own, per_period), "dated_weights")
+        show.offer_csv(trust.dated_weights(own, per_period), "dated_weights")
     show.heading("By calendar year")
     show.table(trust.years_table(found, per_period), "years")
 
@@ -185,7 +186,7 @@ def levels() -> None:
         weight_areas(weights, weights.index.to_numpy() * 100, x, show.asset_colours(), display),
         "levels",
     )
-    show.csv_button(trust.levels_table(weights, display), "weights_by_level")
+    show.offer_csv(trust.levels_table(weights, display), "weights_by_level")
 
 
 top = st.container()

@@ -53,6 +53,5 @@ state.bound(
 )
 title, draw = LESSONS[lesson]
 show.lead(title)
-st.html("<style>.st-key-lesson [data-testid=stMarkdown] p{font-size:1.15rem}</style>")
 with st.container(key="lesson"):
     draw()

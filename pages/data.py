@@ -40,4 +40,4 @@ show.heading("Each asset held alone")
 show.table(summary.assets_table(study), "assets")
 if (opened := st.expander("The returns as read", key="as_read", on_change="rerun")).open:
     with opened:
-        show.table(summary.returns_table(reading), "returns", preview=500)
+        show.table(summary.returns_table(reading), "returns")

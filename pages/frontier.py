@@ -5,10 +5,10 @@ import streamlit as st
 from cvar_core.charts.frontier import CURVES, frontier_chart, return_axis
 from cvar_core.charts.weights import weight_areas
 from cvar_core.errors import CVaRError
-from cvar_core.problem.objectives import MinCVaR, MinVariance
 from cvar_core.reporting import summary
 from cvar_core.reporting.what_if import leading
 from cvar_core.ui import show, state
+from cvar_core.ui.sections import live_frontier
 
 study = state.study()
 display = study.display
@@ -43,10 +43,7 @@ def adopt() -> None:
     for point in st.session_state.frontier.selection.points[:1]:
         if point["curve_number"] < len(frontiers):
             risk = CURVES[-len(frontiers) :][point["curve_number"]]
-            state.set_problem(
-                objective=MinCVaR() if risk == "cvar" else MinVariance(),
-                min_return=frontiers[risk][point["point_index"]].expected_return,
-            )
+            live_frontier.adopt(risk, frontiers[risk][point["point_index"]].expected_return)
 
 
 colours = show.asset_colours()
@@ -63,4 +60,4 @@ for column, (risk, frontier) in zip(st.columns(2, gap="medium"), frontiers.items
             x, like = return_axis(display), frontiers["cvar"].weights
             areas = weight_areas(frontier.weights, returns, x, colours, display, like)
             show.chart(areas, f"areas_{risk}")
-        show.csv_button(summary.frontier_table(frontier, display), f"frontier_{risk}")
+        show.offer_csv(summary.frontier_table(frontier, display), f"frontier_{risk}")

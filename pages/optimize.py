@@ -1,7 +1,5 @@
 """What should I hold, and how bad is the tail?"""
 
-from typing import Any
-
 import streamlit as st
 
 from cvar_core.charts.losses import histogram_of
@@ -13,27 +11,30 @@ from cvar_core.reporting.outlook import return_margin
 from cvar_core.reporting.what_if import leading
 from cvar_core.ui import show, state
 from cvar_core.ui.glossary import HELP
-from cvar_core.ui.sections import limits, outlook, pins
+from cvar_core.ui.sections import doors, limits, live_frontier, outlook, pins
 
 study = state.study()
 display = study.display
 
 
-def answer(best: Portfolio) -> Any:
-    """Returns the row of figures, which has more to come."""
-    show.lead(leading(study, summary.tail_sentence(best, display, summary.subject_of(study))))
+def answer(best: Portfolio) -> tuple[show.Place, show.Place, bool]:
+    """Returns the places of what is still to come, and whether the tail is zoomed on."""
+    with st.container(key="lead"):
+        show.lead(leading(study, summary.tail_sentence(best, display, summary.subject_of(study))))
     row = show.figures(best, display, return_margin(study, best))
-    show.remarks(best)
-    left, right = st.columns([2, 3], gap="medium")
+    left, middle, right = st.columns([25, 40, 35])
     with left:
         show.heading("What to hold")
         show.chart(weight_bars(best.weights, show.asset_colours(), display), "weights")
+    with middle:
+        with st.container(horizontal=True, wrap=False):
+            show.heading("The losses", "The shaded tail begins at VaR, and averages CVaR.")
+            is_zoomed = state.local(st.toggle, "Zoom on the tail", "zoom", False)
+        show.chart(histogram_of(study, best, is_zoomed), "histogram")
     with right:
-        show.heading(
-            "How the losses are spread", "The shaded tail begins at VaR, and averages CVaR."
-        )
-        show.chart(histogram_of(study, best), "histogram")
-    return row
+        show.heading("The frontier: point to preview, click to adopt")
+    show.remarks(best)
+    return row, right, is_zoomed
 
 
 def comparison(best: Portfolio) -> None:
@@ -54,11 +55,12 @@ def explanation(best: Portfolio) -> None:
     with left:
         show.heading("Where the CVaR comes from", HELP["contribution"])
         show.chart(contribution_bars(summary.contributions(best), display), "contributions")
-        show.csv_button(summary.contributions_table(study, best), "contributions")
+        show.offer_csv(summary.contributions_table(study, best), "contributions")
     with right:
         show.heading("What the limits cost", HELP["binding"])
         sentences = [each.describe(display.units) for each in best.binding]
         st.markdown("\n".join(f"- {show.literal(each)}" for each in sentences) or "No limit binds.")
+        show.caption(summary.proof_sentence(best))
         if best.group_contributions:
             show.heading("By group")
             show.chart(
@@ -67,14 +69,15 @@ def explanation(best: Portfolio) -> None:
 
 
 # The limits keep their place whether or not they can be met, so that a clash can be mended.
-top = st.container()
+doors.draw(study)
+top = st.container(gap="xsmall")
 offer = st.container()
 limits.draw(study)
 best = None
 with top, show.guarded():
     with st.spinner("Solving"):
         best = study.optimal()
-    row = answer(best)
+    row, frontier_place, is_zoomed = answer(best)
 if best:
     show.let_browser_draw()
     show.tabs(
@@ -94,8 +97,10 @@ if best:
                 on_click=state.set_analysis,
                 kwargs={"adopted": FrozenMap({})},
             )
-    show.caption(summary.proof_sentence(best))
-    outlook.figures(study, best, row)
+    below = top.container()
+    outlook.figures(study, best, row, below)
+    with frontier_place, show.guarded("frontier_remedy"):
+        live_frontier.draw(study, best, is_zoomed, below)
     with offer:
         outlook.steadier_offer(study)
 else:

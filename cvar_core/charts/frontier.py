@@ -79,6 +79,19 @@ def frontier_chart(
     return style.figure(traces, x, return_axis(display), 430, hovermode="closest")
 
 
+def small_frontier_chart(
+    frontiers: Mapping[Risk, Frontier], marked: Mapping[str, Portfolio], display: Display
+) -> Figure:
+    """The legend goes under the curves, where no portfolio is."""
+    figure = frontier_chart(frontiers, "cvar", None, marked, {}, display).to_dict()
+    legend = {"x": 1, "y": 0, "xanchor": "right", "bgcolor": "rgba(0,0,0,0)"}
+    for trace in figure["data"]:
+        del trace["customdata"], trace["hovertemplate"]
+        trace["name"] = trace["name"].removesuffix(" frontier")
+    axes = figure["layout"]["xaxis"], figure["layout"]["yaxis"]
+    return style.quick_figure(figure["data"], *axes, legend=legend)
+
+
 def _asset_points(
     assets: pd.DataFrame, figure: str, colours: Mapping[Hashable, str], display: Display
 ) -> Spec:

@@ -1,6 +1,7 @@
 """Loss distributions. They are binned here, so a million scenarios send no more than ten."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -8,19 +9,22 @@ import numpy as np
 from cvar_core.arrays import Floats, Mask
 from cvar_core.charts import style
 from cvar_core.charts.style import Figure, Spec
-from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.optimization.portfolio import Losses, Portfolio
 from cvar_core.risk.tail import tail_of
 from cvar_core.study.display import Display
 from cvar_core.study.study import Study
+from cvar_core.text import row_label
+
+_MOST_BINS, _TAIL_BINS, _MOST_TICKS = 120, 30, 20
 
 
 def bin_edges(losses: Floats, anchor: float, reach: float) -> Floats:
-    """Even bins with an edge on `anchor`, wide enough for `reach` and nearly all the losses."""
+    """Even bins with an edge on `anchor`, from nearly all the gains up to `reach`."""
     sample = losses[:: len(losses) // 50_000 + 1]
-    low, high = np.quantile(sample, [0.001, 0.9995])
-    low, high = min(low, anchor), max(high, reach, anchor)
+    low, usual = np.quantile(sample, [0.001, 0.9995])
+    low, high = min(low, anchor), max(usual, reach, anchor)
     count = int(np.clip(1.9 * np.sqrt(len(losses)), 12, 60))
-    width = (high - low) / count
+    width = max((usual - low) / count, (high - low) / _MOST_BINS)
     if width <= 1e-9 * max(abs(high), abs(low)):
         width = abs(high) / 10 or 0.001
     steps = np.arange(np.floor((low - anchor) / width) - 1, np.ceil((high - anchor) / width) + 2)
@@ -35,9 +39,55 @@ def binned(losses: Floats, probabilities: Floats | None, edges: Floats) -> Float
     return np.bincount(places.astype(np.intp) - 1, weights, len(edges) - 1).astype(float)
 
 
+@dataclass(frozen=True)
+class Spread:
+    """A histogram. `worst` are the largest losses from the top, too rare for their bars to show."""
+
+    edges: Floats
+    shares: Floats
+    var: float
+    cvar: float
+    worst: Floats
+    when: list[str]
+    is_zoomed: bool
+
+    @property
+    def middles(self) -> Floats:
+        return (self.edges[1:] + self.edges[:-1]) / 2
+
+    @property
+    def range(self) -> tuple[float, float]:
+        """With room for the labels of VaR and CVaR."""
+        start, end = self.edges[0], self.edges[-1]
+        start = min(start, self.var - 0.12 * (end - self.var))
+        return start, max(end, self.cvar + 0.42 * (self.cvar - start))
+
+    def worst_lines(self, display: Display) -> list[str]:
+        return [f"Worst {display.loss(self.worst[0])}", self.when[0]]
+
+
+def spread_of(losses: Losses, display: Display, is_zoomed: bool = False) -> Spread:
+    values, probabilities = losses.values, losses.probabilities
+    tail = tail_of(values, probabilities, display.beta)
+    possible = values if probabilities is None else np.where(probabilities > 0, values, -np.inf)
+    far = np.flatnonzero(possible >= min(tail.cvar, possible.max()))
+    far = far[np.argsort(-values[far], kind="stable")[:_MOST_TICKS]]
+    worst = values[far]
+    is_zoomed = is_zoomed and bool(worst[0] - tail.var > 1e-9 * abs(worst[0]))
+    if is_zoomed:
+        steps = np.arange(-1, _TAIL_BINS + 2) / _TAIL_BINS
+        edges = tail.var + (worst[0] - tail.var) * steps
+    else:
+        edges = bin_edges(values, tail.var, worst[0])
+    # Zoomed, the first bin has all that is outside the tail.
+    shares = binned(values, probabilities, edges)[is_zoomed:]
+    when = [row_label(label).replace("row ", "scenario ") for label in losses.labels[far]]
+    return Spread(edges[is_zoomed:], shares, tail.var, tail.cvar, worst, when, is_zoomed)
+
+
 def bars(edges: Floats, shares: Floats, colour: object, display: Display, name: str) -> Spec:
     ranges = [f"{display.loss(a)} to {display.loss(b)}" for a, b in pairwise(edges)]
-    ranges[0], ranges[-1] = f"{display.loss(edges[1])} or less", f"over {display.loss(edges[-2])}"
+    ranges[0], ranges[-1] = f"up to {display.loss(edges[1])}", f"over {display.loss(edges[-2])}"
     return {
         "type": "bar",
         "name": name,
@@ -68,45 +118,57 @@ def marker_label(x: float, text: str, colour: str, y: float, side: str = "left")
     }
 
 
-def histogram_of(study: Study, portfolio: Portfolio) -> Figure:
-    losses, filled = (
-        study.evaluation(portfolio.weights).losses,
-        study.filled_scenarios(portfolio.weights),
-    )
-    return loss_histogram(losses, study.scenarios.probabilities, study.display, filled)
+def losses_of(study: Study, portfolio: Portfolio) -> Losses:
+    data = study.scenarios
+    values = study.evaluation(portfolio.weights.to_numpy()).losses
+    return Losses(values, data.probabilities, data.labels, data.is_path)
+
+
+def histogram_of(study: Study, portfolio: Portfolio, is_zoomed: bool = False) -> Figure:
+    filled = study.filled_scenarios(portfolio.weights)
+    return loss_histogram(losses_of(study, portfolio), study.display, filled, is_zoomed)
 
 
 def loss_histogram(
-    losses: Floats, probabilities: Floats | None, display: Display, filled: Mask | None = None
+    losses: Losses, display: Display, filled: Mask | None = None, is_zoomed: bool = False
 ) -> Figure:
-    """The losses with their tail shaded, and VaR and CVaR marked. `filled` ones are hatched."""
-    tail = tail_of(losses, probabilities, display.beta)
-    edges = bin_edges(losses, tail.var, tail.cvar + 2 * (tail.cvar - tail.var))
-    colours = [
-        style.CVAR if edge > tail.var else style.BLUE for edge in (edges[1:] + edges[:-1]) / 2
-    ]
-    var, cvar = tail.var * display.loss_factor, tail.cvar * display.loss_factor
-    end = edges[-1] * display.loss_factor
+    """All the losses, with VaR, CVaR and the worst marked. `filled` ones are hatched."""
+    spread, factor = spread_of(losses, display, is_zoomed), display.loss_factor
+    edges, var, cvar = spread.edges, spread.var * factor, spread.cvar * factor
+    colours = [style.CVAR if middle > spread.var else style.BLUE for middle in spread.middles]
+    x, y = loss_axes(display)
+    x["range"] = [end * factor for end in spread.range]
+    y["range"] = [0, 105 * spread.shares.max()]
     shade = style.vertical_line(var, style.CVAR) | {
         "type": "rect",
-        "x1": end,
+        "x1": x["range"][1],
         "fillcolor": style.faded(style.CVAR, 0.1),
         "line": {"width": 0},
         "layer": "below",
     }
-    x, y = loss_axes(display)
-    # Leave room on the right for the CVaR's label.
-    start = edges[0] * display.loss_factor
-    x["range"] = [start, max(end, cvar + 0.42 * (cvar - start))]
-    shade["x1"] = x["range"][1]
-    traces = [bars(edges, binned(losses, probabilities, edges), colours, display, "Losses")]
+    traces = [bars(edges, spread.shares, colours, display, "Losses") | {"showlegend": False}]
     if filled is not None and filled.any():
-        shares = np.where(filled, 1 / losses.size if probabilities is None else probabilities, 0.0)
-        hatched = bars(edges, binned(losses, shares, edges), colours, display, "Filled returns")
+        each = 1 / filled.size if losses.probabilities is None else losses.probabilities
+        shares = np.where(
+            filled & ((not spread.is_zoomed) | (losses.values > spread.var)), each, 0.0
+        )
+        hatched = bars(edges, binned(losses.values, shares, edges), colours, display, "Filled")
         hatched["marker"]["pattern"] = {"shape": "/", "fillmode": "overlay", "fgcolor": "white"}
-        traces = [traces[0] | {"showlegend": False}, hatched]
+        traces.append(hatched)
+    worst = {
+        "x": spread.worst[0] * factor,
+        "y": 0,
+        "text": "<br>".join(style.label(line, 30) for line in spread.worst_lines(display)),
+        "font": {"size": 12},
+        "align": "right",
+        "xanchor": "right",
+        "ax": 0,
+        "ay": -52,
+        "arrowcolor": style.CVAR,
+        "arrowwidth": 1,
+    }
     return style.quick_figure(
-        traces,
+        [*traces, _ticks(spread, display)],
         x,
         y,
         barmode="overlay",
@@ -119,10 +181,25 @@ def loss_histogram(
             style.vertical_line(cvar, style.CVAR),
         ],
         annotations=[
-            marker_label(var, f"VaR {display.loss(tail.var)}", style.VAR, 1, "right"),
-            marker_label(cvar, f"CVaR {display.loss(tail.cvar)}", style.CVAR, 1),
+            marker_label(var, f"VaR {display.loss(spread.var)}", style.VAR, 1, "right"),
+            marker_label(cvar, f"CVaR {display.loss(spread.cvar)}", style.CVAR, 1),
+            worst,
         ],
     )
+
+
+def _ticks(spread: Spread, display: Display) -> Spec:
+    texts = map("{}: {}".format, spread.when, map(display.loss, spread.worst))
+    trace = style.points(
+        "The worst",
+        spread.worst * display.loss_factor,
+        np.zeros(spread.worst.size),
+        style.CVAR,
+        "line-ns-open",
+        16,
+    )
+    hover = {"customdata": [style.label(text, 60) for text in texts], "showlegend": False}
+    return trace | hover | {"hovertemplate": "%{customdata}<extra></extra>"}
 
 
 def overlaid_histograms(study: Study, portfolios: Mapping[str, Portfolio]) -> Figure:
@@ -131,7 +208,7 @@ def overlaid_histograms(study: Study, portfolios: Mapping[str, Portfolio]) -> Fi
     losses = {name: study.evaluation(each.weights).losses for name, each in portfolios.items()}
     widest = max(portfolios, key=lambda name: portfolios[name].volatility)
     cvars = [each.cvar for each in portfolios.values()]
-    edges = bin_edges(losses[widest], min(cvars), max(cvars) + 0.3 * abs(max(cvars)))
+    edges = bin_edges(losses[widest], min(cvars), max(each.max() for each in losses.values()))
     traces, shapes = [], []
     labels: list[Spec] = []
     for name, colour in style.portfolio_colours(portfolios).items():

@@ -63,10 +63,14 @@ def faded(colour: str, opacity: float) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
+def shortened(name: object, longest: int) -> str:
+    text = str(name)
+    return text if len(text) <= longest else f"{text[: longest - 9]}…{text[-8:]}"
+
+
 def label(name: object, longest: int = 28) -> str:
     """A user's text, shortened, with nothing left that plotly would take for markup."""
-    text = str(name)
-    text = text if len(text) <= longest else f"{text[: longest - 9]}…{text[-8:]}"
+    text = shortened(name, longest)
     return html.escape(text, quote=False).replace("$", "&#36;").replace("%{", "%&#123;")
 
 
@@ -76,9 +80,9 @@ def axis(title: str = "", suffix: str = "", **more: Any) -> Spec:
     return {**titled, "ticksuffix": suffix, "automargin": True, **more}
 
 
-def named_axis(names: Iterable[object], **more: Any) -> Spec:
+def named_axis(names: Iterable[object], longest: int = 28, **more: Any) -> Spec:
     """Names at 0, 1, 2, so that 7203 is not taken for a number nor two long names for one."""
-    texts = [label(name) for name in names]
+    texts = [label(name, longest) for name in names]
     return axis(
         tickmode="array",
         tickvals=list(range(len(texts))),
@@ -131,11 +135,11 @@ def figure(traces: list[Spec], x: Spec, y: Spec, height: int = 340, **layout: An
 
 
 def quick_figure(
-    traces: list[Spec], x: Spec, y: Spec, left: int = 74, top: int = 8, **layout: Any
+    traces: list[Spec], x: Spec, y: Spec, left: int = 66, top: int = 8, **layout: Any
 ) -> Figure:
     """For charts that follow a slider. With ample margins, plotly draws once and measures less."""
     unchecked = {"ticklabeloverflow": "allow"}
-    margin = {"l": left, "r": 20, "t": top, "b": 64}
+    margin = {"l": left, "r": 12, "t": top, "b": 60}
     return figure(traces, x | unchecked, y | unchecked, margin=margin, **layout)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cvar_core.arrays import Floats
 from cvar_core.charts import style
 from cvar_core.charts.style import Figure, Spec
 from cvar_core.optimization.portfolio import Portfolio
@@ -25,21 +26,33 @@ def largest(sizes: pd.Series, most: int) -> pd.Index:
     return sizes.index[np.sort(np.argsort(-sizes.abs().to_numpy(), kind="stable")[: most - 1])]
 
 
-def weight_bars(weights: pd.Series, colours: Mapping[Hashable, str], display: Display) -> Figure:
+def bars_of(
+    weights: pd.Series, colours: Mapping[Hashable, str]
+) -> tuple[list[Hashable], list[float], list[str]]:
+    """The names, sizes and colours of what is held, the smallest added into one."""
     weights = held(weights)
-    if display.in_positions and len(weights) > MOST_BARS:
-        return _position_profile(weights)
     shown = weights if len(weights) <= MOST_BARS else weights[largest(weights, MOST_BARS)]
     names, values = list(shown.index), list(shown)
     fills = [colours[name] for name in names]
     if rest := len(weights) - len(shown):
-        others = weights.drop(shown.index)
         names.append(f"{rest:,} others")
-        values.append(others.sum())
+        values.append(weights.drop(shown.index).sum())
         fills.append(style.GREY)
+    return names, values, fills
+
+
+def bar_range(values: Floats) -> list[float]:
+    """With room for the figure at the end of each bar."""
+    low, high = values.min(initial=0), values.max(initial=0)
+    room = (0.6 if low < 0 else 0.36) * (high - low) or 1
+    return [low - room * (low < 0), high + room]
+
+
+def weight_bars(weights: pd.Series, colours: Mapping[Hashable, str], display: Display) -> Figure:
+    if display.in_positions and len(held(weights)) > MOST_BARS:
+        return _position_profile(held(weights))
+    names, values, fills = bars_of(weights, colours)
     scaled = np.array(values) * display.weight_factor
-    low, high = scaled.min(initial=0), scaled.max(initial=0)
-    room = 0.2 * (high - low) or 1
     trace = {
         "type": "bar",
         "orientation": "h",
@@ -53,9 +66,9 @@ def weight_bars(weights: pd.Series, colours: Mapping[Hashable, str], display: Di
         "hovertemplate": "%{customdata}: %{text}<extra></extra>",
     }
     title = "Position" if display.in_positions else "Weight"
-    x = style.axis(title, display.weight_sign, range=[low - room * (low < 0), high + room])
-    y = style.named_axis(names, range=[max(len(names), 5) - 0.5, -0.5])
-    left = 24 + 6 * max((min(len(str(name)), 20) for name in names), default=0)
+    x = style.axis(title, display.weight_sign, range=bar_range(scaled))
+    y = style.named_axis(names, 16, range=[max(len(names), 5) - 0.5, -0.5])
+    left = 22 + 6 * max((min(len(str(name)), 16) for name in names), default=0)
     return style.quick_figure([trace], x, y, left)
 
 

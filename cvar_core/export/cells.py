@@ -1,4 +1,7 @@
-"""A table's numbers as text, for the report and the terminal."""
+"""A table's numbers as text, for the page, the report and the terminal."""
+
+from collections.abc import Iterable
+from html import escape
 
 import pandas as pd
 
@@ -26,11 +29,31 @@ def as_text(table: Table, currency: str) -> pd.DataFrame:
         digits = f"{currency * (style in ('money', 'price'))}{abs(value):,.{places}f}"
         return f"{'-' * int(value < 0)}{digits}{'%' * (style == 'percent')}"
 
-    frame = table.frame.astype(object)
-    for name, style in table.styles.items():
-        places = decimals(style, table.frame[name])
-        frame[name] = [written(value, style, places) for value in table.frame[name]]
+    frame, columns = table.frame, []
+    for name, column in frame.items():
+        if style := table.styles.get(name):  # type: ignore[call-overload]
+            places = decimals(style, column)
+            columns.append([written(value, style, places) for value in column.tolist()])
+        else:
+            columns.append(["" if pd.isna(cell) else str(cell) for cell in column.tolist()])
     labels = [
         row_label(each) if isinstance(each, pd.Timestamp) else str(each) for each in frame.index
     ]
-    return frame.astype(str).set_axis(pd.Index(labels, name=frame.index.name))
+    index = pd.Index(labels, name=frame.index.name)
+    return pd.DataFrame(list(zip(*columns, strict=True)), index, frame.columns, object)
+
+
+def as_html(table: Table, currency: str) -> str:
+    frame = as_text(table, currency)
+    kinds = [' class="number"' if name in table.styles else "" for name in frame.columns]
+
+    def line(label: object, cells: Iterable[object], tag: str) -> str:
+        parts = (
+            f"<{tag}{kind}>{escape(str(cell))}</{tag}>"
+            for kind, cell in zip(kinds, cells, strict=True)
+        )
+        return f"<tr><th>{escape(str(label))}</th>{''.join(parts)}</tr>"
+
+    body = "\n".join(map(line, frame.index, frame.to_numpy(), ["td"] * len(frame)))
+    head = line(frame.index.name or "", frame.columns, "th")
+    return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"

@@ -6,11 +6,12 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import urlencode
 
+from cvar_core.data.history import History
 from cvar_core.data.samples import SAMPLES
 from cvar_core.errors import CVaRError, DataError
 from cvar_core.export import codec
 from cvar_core.study.changes import starting_from, with_weights
-from cvar_core.study.description import Analysis, SampleSource, TickerSource
+from cvar_core.study.description import Analysis, SampleSource, Source, TickerSource
 from cvar_core.study.study import Study, sample_history
 from cvar_core.text import list_names
 from cvar_core.tickers.extending import with_tickers
@@ -104,19 +105,21 @@ def _with(analysis: Analysis, part: str | None, field: str, value: Any) -> Analy
     return changed
 
 
-def study_of(analysis: Analysis) -> Study:
-    """The analysis with its data, fetched again if they are tickers."""
-    source = analysis.data.source
+def _history_of(source: Source) -> History:
     if isinstance(source, SampleSource):
-        history = sample_history(source.name)
-    elif isinstance(source, TickerSource):
-        history = fetch_history(
+        return sample_history(source.name)
+    if isinstance(source, TickerSource):
+        return fetch_history(
             source.tickers, source.start, source.end, source.frequency, source.currency
         )
-    else:
-        raise DataError(
-            "This link names a file, which cannot travel in a link. Ask for the saved analysis."
-        )
+    raise DataError(
+        "This link names a file, which cannot travel in a link. Ask for the saved analysis."
+    )
+
+
+def study_of(analysis: Analysis, history: History | None = None) -> Study:
+    """The analysis with its source's `history`. Tickers are fetched again."""
+    history = history or _history_of(analysis.data.source)
     if analysis.data.added:
         history = with_tickers(history, analysis.data.added, analysis.account.currency)
     if history.in_money == analysis.model.compound:

@@ -8,8 +8,8 @@ import base64
 import hashlib
 import json
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -37,43 +37,80 @@ _FLAGS = ("are_prices", "in_money", "resample", "is_vetted")
 def saved_bytes(study: Study) -> bytes:
     if study.is_large:
         raise DataError("A file that is read in blocks is too large to save with its analysis.")
-    data, cvar = _encoded(study.history), None
+    cvar = None
     with suppress(CVaRError):
         cvar = study.optimal().cvar
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "analysis": codec.encode(study.analysis),
-        "cvar": cvar,
-        "sha256": _checksum(data),
-        "data": data,
-    }
+    document = {**_settings(study.analysis), "cvar": cvar, **_data(study.history)}
     lines = (f" {json.dumps(name)}: {codec.compact(value)}" for name, value in document.items())
     return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+
+def _settings(analysis: Analysis) -> dict[str, Any]:
+    return {"format": FORMAT, "version": VERSION, "analysis": codec.encode(analysis)}
+
+
+def _data(history: History) -> dict[str, Any]:
+    data = _encoded(history)
+    return {"sha256": _checksum(data), "data": data}
+
+
+def settings_text(analysis: Analysis) -> str:
+    """The browser keeps the same document in two halves, as the data seldom change."""
+    return codec.compact(_settings(analysis))
+
+
+def data_text(history: History) -> str:
+    return codec.compact(_data(history))
+
+
+def settings_from(record: Any) -> Analysis:
+    with _as_damage():
+        return _analysis_of(_migrated(record["settings"]))
+
+
+def history_from(text: Any) -> History:
+    with _as_damage():
+        return _history_of(json.loads(text))
 
 
 def looks_saved(content: bytes) -> bool:
     return content[:200].removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{")
 
 
-def opened(content: bytes) -> Study:
+@contextmanager
+def _as_damage() -> Iterator[None]:
     try:
-        document = json.loads(content)
-        if not isinstance(document, dict) or document.get("format") != FORMAT:
-            raise DataError(
-                "This is not a saved analysis. Choose a file that “Save analysis” wrote."
-            )
-        if document["version"] > VERSION:
-            raise DataError(
-                f"This analysis is in format {document['version']}, from a newer CVaR Explorer. "
-                f"This one reads up to format {VERSION}. Update it to open the file."
-            )
-        for version in range(document["version"], VERSION):
-            document = _MIGRATIONS[version](document)
-        study = _study_of(document)
-        expected = None if document["cvar"] is None else float(document["cvar"])
+        yield
+    except CVaRError:
+        raise
     except codec.MALFORMED:
         raise DataError("This saved analysis is damaged, or is not one. Save it again.") from None
+
+
+def _migrated(content: bytes | str) -> dict[str, Any]:
+    document = json.loads(content)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise DataError("This is not a saved analysis. Choose a file that “Save analysis” wrote.")
+    if document["version"] > VERSION:
+        raise DataError(
+            f"This analysis is in format {document['version']}, from a newer CVaR Explorer. "
+            f"This one reads up to format {VERSION}. Update it to open the file."
+        )
+    for version in range(document["version"], VERSION):
+        document = _MIGRATIONS[version](document)
+    return dict(document)
+
+
+def opened(content: bytes) -> Study:
+    with _as_damage():
+        document = _migrated(content)
+        try:
+            history = _history_of(document)
+            study = Study(_analysis_of(document), history)
+            study.check()
+        except CVaRError as error:
+            raise DataError(f"This saved analysis is damaged. {error}") from None
+        expected = None if document["cvar"] is None else float(document["cvar"])
     with suppress(CVaRError):
         if expected is not None and not np.isclose(
             study.optimal().cvar, expected, rtol=1e-6, atol=1e-12
@@ -87,18 +124,17 @@ def opened(content: bytes) -> Study:
     return study
 
 
-def _study_of(document: dict[str, Any]) -> Study:
-    try:
-        if _checksum(document["data"]) != document["sha256"]:
-            raise DataError("Its data have changed since it was saved.")
-        analysis = codec.decode(document["analysis"])
-        if not isinstance(analysis, Analysis):
-            raise TypeError
-        study = Study(analysis, _decoded(document["data"]))
-        study.check()
-    except CVaRError as error:
-        raise DataError(f"This saved analysis is damaged. {error}") from None
-    return study
+def _analysis_of(document: dict[str, Any]) -> Analysis:
+    analysis = codec.decode(document["analysis"])
+    if not isinstance(analysis, Analysis):
+        raise TypeError
+    return analysis
+
+
+def _history_of(document: dict[str, Any]) -> History:
+    if _checksum(document["data"]) != document["sha256"]:
+        raise DataError("Its data have changed since it was saved.")
+    return _decoded(document["data"])
 
 
 def _checksum(data: dict[str, Any]) -> str:

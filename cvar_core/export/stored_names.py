@@ -36,7 +36,7 @@ TABLE = (
         "Analysis",
         description.Analysis,
         "data model problem method tolerance value currency expected_returns holdings target pins"
-        " backtest adopted checked holding_warnings account",
+        " backtest adopted checked holding_warnings account set_aside title",
     ),
     _trusting(
         "DataChoice",
@@ -56,6 +56,7 @@ TABLE = (
         description.Account,
         "prices unvalued foreign currency aliases left_out is_waiting deposit lot",
     ),
+    _trusting("SetAside", description.SetAside, "assets limits bounds expected_returns"),
     _trusting("Pin", description.Pin, "name weights"),
     _trusting(
         "ReadOptions",

@@ -14,7 +14,7 @@ from cvar_core.errors import CVaRError
 from cvar_core.optimization.checking import LARGEST_GAP
 from cvar_core.optimization.frontier import Frontier
 from cvar_core.optimization.portfolio import Portfolio
-from cvar_core.problem.limits import Group, MaxCDaR, MaxCVaR
+from cvar_core.problem.limits import Group
 from cvar_core.problem.objectives import MinCVaR, MinVariance
 from cvar_core.problem.problem import common_bounds, rules_of
 from cvar_core.problem.rules import Trades
@@ -35,6 +35,16 @@ class Table:
 
     frame: pd.DataFrame
     styles: Mapping[str, Style]
+
+
+def without_empty_rows(table: Table) -> Table:
+    """Assets whose every percentage would read 0.00%."""
+    shares = [name for name, style in table.styles.items() if style == "percent"]
+    if table.frame.index.name != "Asset" or not shares:
+        return table
+    sizes = table.frame[shares].abs().max(axis=1)
+    is_empty = sizes < min(5e-5, sizes.max() / 1000)
+    return Table(table.frame[~is_empty], table.styles)
 
 
 def table_of(index: pd.Index, columns: Mapping[str, tuple[object, Style | None]]) -> Table:
@@ -73,6 +83,21 @@ def tail_sentence(portfolio: Portfolio, display: Display, subject: str = "this p
     return f"{sentence}, or {display.worth(size)} of {display.money(display.value)}."
 
 
+def headline_figures(portfolio: Portfolio, display: Display) -> dict[str, tuple[str, str, str]]:
+    """By name: a label, the figure, and the same in money."""
+    found = {
+        "expected_return": (display.return_label, display.expected(portfolio.expected_return), "")
+    }
+    for name, label in (
+        ("volatility", display.volatility_label),
+        ("var", display.risk_label("VaR")),
+        ("cvar", display.risk_label("CVaR")),
+    ):
+        value = getattr(portfolio, name)
+        found[name] = label, display.loss(value), "" if display.in_money else display.worth(value)
+    return found
+
+
 def rivals(study: Study, portfolio: Portfolio) -> dict[str, Portfolio]:
     """The portfolio, the one that the other theory would choose, and equal weights."""
     problem, found = study.problem, {OPTIMAL: portfolio}
@@ -80,14 +105,13 @@ def rivals(study: Study, portfolio: Portfolio) -> dict[str, Portfolio]:
         found[CURRENT] = current
     if study.is_large:
         return found
-    if not problem.objective.is_least_risk:
-        # With the CVaR caps as well, the same return would leave only the same portfolio.
-        limits = [limit for limit in problem.limits if not isinstance(limit, MaxCVaR | MaxCDaR)]
-        problem = replace(problem, min_return=portfolio.expected_return, limits=limits)
+    rival, same_return = problem.objective.rival(), portfolio.expected_return
     with suppress(CVaRError):
-        rival = problem.objective.rival()
-        name = MEAN_VARIANCE if rival == MinVariance() else capitalised(rival.name)
-        found[name] = study.solved(replace(problem, objective=rival))
+        if rival == MinVariance():
+            found[MEAN_VARIANCE] = study.solved(study.mean_variance_problem(same_return))
+        else:
+            other = replace(problem, objective=rival, min_return=same_return)
+            found[capitalised(rival.name)] = study.solved(other)
     return {**found, EQUAL: study.equal_weights()}
 
 
@@ -198,7 +222,7 @@ def theory_gap_sentence(study: Study, target: float, risk: str) -> str:
     """How the two theories differ at one return, from two solves rather than the curves."""
     display, problem = study.display, replace(study.problem, min_return=target)
     by_cvar = study.solved(replace(problem, objective=MinCVaR()))
-    by_variance = study.solved(replace(problem, objective=MinVariance()))
+    by_variance = study.solved(study.mean_variance_problem(target))
     where = f"Asked for {display.expected(target)} {display.return_suffix}"
     if risk == "cvar":
         return (

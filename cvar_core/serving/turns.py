@@ -13,9 +13,12 @@ LONGEST_QUEUE = 40
 # However busy the server is, a long job gets a tenth of the time.
 _PAUSE_PER_SECOND_WORKED = 9
 
+_CROWD, _CROWD_SECONDS = 8, 10
+
 _changed = threading.Condition()
 _queue: deque[int] = deque()
 _redrawing: set[int] = set()
+_last_seen: dict[object, float] = {}
 
 
 @contextmanager
@@ -58,6 +61,16 @@ def redrawing() -> Iterator[None]:
         with _changed:
             _redrawing.discard(me)
             _changed.notify_all()
+
+
+def is_crowded(visitor: object) -> bool:
+    """Whether so many are redrawing that work which nobody asked for would hold them up."""
+    now = time.monotonic()
+    with _changed:
+        _last_seen[visitor] = now
+        for other in [each for each, seen in _last_seen.items() if seen < now - _CROWD_SECONDS]:
+            del _last_seen[other]
+        return len(_last_seen) >= _CROWD
 
 
 def give_way(seconds_worked: float) -> None:

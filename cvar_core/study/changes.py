@@ -6,7 +6,6 @@ Each change adds to `Study.remarks` for every setting that it could not keep.
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
@@ -15,9 +14,8 @@ from cvar_core.data.published import THREE_ASSET_MIN_RETURN
 from cvar_core.errors import CVaRError, ProblemError
 from cvar_core.frozen import FrozenMap
 from cvar_core.optimization.books import book_problem
-from cvar_core.problem.limits import Group, Limit, Linear, MaxCDaR, MaxCVaR, MaxTrackingCVaR
-from cvar_core.problem.objectives import MinCDaR, MinCVaR, RiskParity
-from cvar_core.problem.position_limits import Lock, MinPosition
+from cvar_core.problem.limits import MaxCDaR, MaxCVaR
+from cvar_core.problem.objectives import MinCDaR, MinCVaR
 from cvar_core.problem.problem import Problem, common_bounds
 from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.study.description import (
@@ -26,27 +24,21 @@ from cvar_core.study.description import (
     DataChoice,
     Pin,
     SampleSource,
+    SetAside,
     Source,
     TickerSource,
 )
+from cvar_core.study.fitting import fitted
 from cvar_core.study.holdings import is_cash
 from cvar_core.study.study import Study
 from cvar_core.study.trading_rules import with_rules
-from cvar_core.text import list_names
 
 MOST_PINS = 5
-# The field in which a limit names assets.
-_BY_ASSET: dict[type, str] = {
-    Group: "assets",
-    Lock: "assets",
-    Linear: "coefficients",
-    MinPosition: "exempt",
-}
 
 
 def with_data(study: Study, data: DataChoice) -> Study:
     """Another choice of assets or dates from the same source."""
-    return _fitted(study.with_analysis(data=data))
+    return fitted(study.with_analysis(data=data))
 
 
 def is_worth_extending(study: Study) -> bool:
@@ -94,6 +86,7 @@ def with_source(
         if not same_period:
             problem, said = _without_periods(problem)
             remarks += said
+            changed = changed.with_analysis(set_aside=SetAside())
         changed = changed.with_problem(problem)
         data = replace(data, cash_rate=None if history.whole else study.analysis.data.cash_rate)
     else:
@@ -101,7 +94,7 @@ def with_source(
         if is_set:
             remarks.append("The limits and holdings were cleared: the new data are in other units.")
         changed = changed.with_analysis(
-            holdings=FrozenMap({}), holding_warnings=(), account=Account()
+            holdings=FrozenMap({}), holding_warnings=(), account=Account(), set_aside=SetAside()
         )
     if study.analysis.expected_returns and not same_period:
         remarks.append("Your expected returns were cleared, as they were for another period.")
@@ -230,80 +223,3 @@ def _without_periods(problem: Problem) -> tuple[Problem, list[str]]:
     changed = replace(problem, limits=limits, objective=objective, costs=None)
     remark = "CVaR caps, costs and the risk-free rate were cleared: they were for another period."
     return changed, [remark] * (changed != problem)
-
-
-class _Pruner:
-    """Cuts settings down to the assets that there are, and remembers the names that it drops."""
-
-    def __init__(self, study: Study) -> None:
-        self._assets = set(study.observed.assets)
-        self.gone: dict[str, None] = {}
-
-    def of(self, setting: Any) -> Any:
-        """For one that may or may not be by asset."""
-        return self(setting) if isinstance(setting, Mapping) else setting
-
-    def __call__(self, values: Any) -> Any:
-        self.gone.update(dict.fromkeys(name for name in values if name not in self._assets))
-        if isinstance(values, Mapping):
-            return FrozenMap({name: each for name, each in values.items() if name in self._assets})
-        return tuple(name for name in values if name in self._assets)
-
-
-def _fitted(study: Study) -> Study:
-    """The study with the holdings matched anew, and no setting for an asset that is gone."""
-    present = _Pruner(study)
-    if study.growth <= 0:
-        raise ProblemError("That would take out all that there is, or more. Withdraw less.")
-    current = study.match.weights and {k: v / study.growth for k, v in study.match.weights.items()}
-    problem, remarks = _fitted_problem(replace(study.problem, current=current), present)
-    expected, model = present(study.analysis.expected_returns), study.analysis.model
-    model = replace(
-        model,
-        views=[view for view in model.views if present(view.mix) == view.mix],
-        shocks=[shock for shock in model.shocks if present(shock.moves) == shock.moves],
-    )
-    if model.moments and not set(study.reading.returns.columns) <= set(model.moments.assets):
-        model = replace(model, moments=None)
-        remarks.append(
-            "Your means and covariances were cleared, as they lack some of these assets."
-        )
-    if present.gone:
-        remarks.append(
-            f"Settings for {list_names(list(present.gone))} were removed with those assets."
-        )
-    fitted = study.with_analysis(problem=problem, expected_returns=expected, model=model)
-    try:
-        fitted.built(model)
-    except CVaRError as error:
-        remarks.append(f"The scenarios are the data again, as the model does not fit them. {error}")
-        fitted = fitted.with_analysis(model=ScenarioModel(compound=model.compound))
-    return fitted.remarking(*remarks)
-
-
-def _fitted_problem(problem: Problem, present: _Pruner) -> tuple[Problem, list[str]]:
-    benchmark, is_held = problem.benchmark, problem.current is not None
-    if isinstance(benchmark, Mapping) and len(present(benchmark)) < len(benchmark):
-        benchmark = None
-    limits: list[Limit] = []
-    remarks = []
-    for limit in problem.limits:
-        if limit.needs_current and not is_held:
-            said = "A limit on trading was removed, as there are no holdings to trade from."
-            remarks += [said] * (not isinstance(limit, Lock))
-        elif isinstance(limit, MaxTrackingCVaR) and benchmark is None:
-            remarks.append("The tracking cap was removed, as its benchmark is not in the data.")
-        elif (field := _BY_ASSET.get(type(limit))) is None:
-            limits.append(limit)
-        elif (kept := present(getattr(limit, field))) or isinstance(limit, MinPosition):
-            limits.append(replace(limit, **{field: kept}))  # type: ignore[type-var]
-    costs, objective = problem.costs, problem.objective
-    if costs and not is_held:
-        costs = None
-        remarks.append("The trading costs were removed, as there are no holdings to trade from.")
-    elif costs:
-        costs = replace(costs, rate=present.of(costs.rate), sell_rate=present.of(costs.sell_rate))
-    if isinstance(objective, RiskParity):
-        objective = RiskParity(present.of(objective.budgets))
-    fields = {"limits": limits, "costs": costs, "benchmark": benchmark, "objective": objective}
-    return replace(problem, bounds=present.of(problem.bounds), **fields), remarks  # type: ignore[arg-type]

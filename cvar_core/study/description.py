@@ -12,6 +12,7 @@ from cvar_core.errors import ProblemError
 from cvar_core.files.cells.sources import File
 from cvar_core.files.options import ReadOptions
 from cvar_core.frozen import FrozenMap, freeze
+from cvar_core.problem.limits import Limit
 from cvar_core.problem.problem import Problem
 from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.solvers.methods import Method
@@ -158,6 +159,16 @@ class Account:
         checked_number(self.lot, "The lot", 1e-8)
 
 
+@dataclass(frozen=True)
+class SetAside:
+    """Settings of assets that are not in use. `limits` are whole, as before `assets` left them."""
+
+    assets: tuple[Any, ...] = ()
+    limits: tuple[Limit, ...] = ()
+    bounds: Mapping[str, Any] = field(default_factory=_no_names)
+    expected_returns: Mapping[str, float] = field(default_factory=_no_names)
+
+
 Target = Literal["optimal", "same_return", "same_cvar"]
 
 
@@ -173,6 +184,7 @@ class Analysis:
     adopted: Weights that stand in for the optimal ones, until the question changes.
     checked: The data's warnings that the user has marked as checked.
     holding_warnings: Those that came with the holdings' file, until they are checked.
+    title: Of the report. If it is empty, the report is named after the data.
     """
 
     data: DataChoice = field(default_factory=DataChoice)
@@ -191,6 +203,8 @@ class Analysis:
     checked: tuple[str, ...] = ()
     holding_warnings: tuple[str, ...] = ()
     account: Account = field(default_factory=Account)
+    set_aside: SetAside = field(default_factory=SetAside)
+    title: str = ""
 
     def __post_init__(self) -> None:
         Method(self.method, self.tolerance)

@@ -1,7 +1,7 @@
 """An analysis with its data loaded. Every result is computed on demand and remembered."""
 
 from collections.abc import Callable, Hashable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar, cast
@@ -24,8 +24,8 @@ from cvar_core.problem.builder import FormBuilder
 from cvar_core.problem.costs import Costs
 from cvar_core.problem.evaluation import Evaluation
 from cvar_core.problem.inputs import Inputs
-from cvar_core.problem.limits import MaxCVaR
-from cvar_core.problem.objectives import MinCVaR
+from cvar_core.problem.limits import MaxCDaR, MaxCVaR, MaxTrackingCVaR
+from cvar_core.problem.objectives import MinCVaR, MinVariance
 from cvar_core.problem.problem import (
     Problem,
     common_bounds,
@@ -355,18 +355,36 @@ class Study:
         """The limits that shape the whole frontier."""
         return replace(self.problem, objective=MinCVaR(), min_return=None)
 
+    def mean_variance_problem(self, min_return: float | None) -> Problem:
+        """The other theory knows no tail. Under its caps it would find our own portfolio."""
+        limits = [each for each in self.problem.limits if not isinstance(each, MaxCVaR | MaxCDaR)]
+        return replace(self.problem, objective=MinVariance(), min_return=min_return, limits=limits)
+
     def frontier(self, risk: Risk, progress: Progress = no_progress) -> Frontier:
-        problem = self._open_problem
+        problem = self._open_problem if risk == "cvar" else self.mean_variance_problem(None)
+        top = self.return_range()[1]
+
+        def traced(problem: Problem) -> Frontier:
+            def trace() -> Frontier:
+                progress(0.0)
+                return efficient_frontier(
+                    self.scenarios,
+                    problem,
+                    FRONTIER_POINTS,
+                    risk,
+                    max_return=top,
+                    progress=progress,
+                )
+
+            return self.remembered(("frontier", problem, risk, top), trace)
+
+        if risk == "cvar" or any(isinstance(each, MaxTrackingCVaR) for each in problem.limits):
+            return traced(problem)
+        # These weights are the same at every β.
+        points = traced(replace(problem, beta=0.95))
         return self.remembered(
-            ("frontier", problem, risk),
-            lambda: efficient_frontier(
-                self.scenarios,
-                problem,
-                FRONTIER_POINTS,
-                risk,
-                max_return=self.return_range()[1],
-                progress=progress,
-            ),
+            ("frontier at β", problem, top),
+            lambda: Frontier(tuple(self.evaluated(each.weights.to_numpy()) for each in points)),
         )
 
     def frontiers(self, progress: Progress = no_progress) -> dict[Risk, Frontier]:
@@ -402,6 +420,18 @@ class Study:
         if problem.budget is None and floor and floor > 0:
             bottom = floor * float(means.sum())
         return min(bottom, top), top
+
+    def free_return(self) -> float | None:
+        """The answer's expected return with no minimum, above which one begins to bind."""
+        free = replace(self.problem, min_return=None).without_search()
+
+        def compute() -> Portfolio:
+            return solve(free, inputs_of(free, self.scenarios), explain=False)
+
+        with suppress(CVaRError):
+            if not self.is_large:
+                return self.remembered(("solved", free, "auto", None), compute).expected_return
+        return None
 
     def single_assets(self) -> pd.DataFrame:
         """The figures of each asset held alone."""

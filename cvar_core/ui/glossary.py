@@ -3,8 +3,8 @@
 HELP = {
     "beta": "The confidence level. At 95%, the tail is the worst 5% of outcomes.",
     "min_return": (
-        "The portfolio must be expected to earn at least this. The range comes from the data "
-        "and your limits; the far left is no minimum."
+        "The portfolio must be expected to earn at least this. The range begins where that "
+        "changes the answer, and ends at the most that your limits allow."
     ),
     "expected_return": (
         "The mean return over the scenarios. A yearly figure is the mean per period times the "
@@ -38,6 +38,6 @@ HELP = {
         "A limit binds when the portfolio is right up against it. The rates come from the "
         "solver's dual values, and hold for small changes. A point is one percentage point."
     ),
-    "mean_variance": "Markowitz's portfolio: the least volatility under the same limits. Beside "
-    "another objective than the least CVaR, it has the same return and no CVaR caps.",
+    "mean_variance": "Markowitz's portfolio: the least volatility for the same return, under the "
+    "same limits but for caps on CVaR.",
 }

@@ -1,5 +1,6 @@
 """Inputs that show the library's decimals in the reader's units."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +12,12 @@ from cvar_core.errors import CVaRError
 from cvar_core.reporting.limit_tables import scaled, unscaled
 from cvar_core.study.study import Study
 from cvar_core.ui import show, state
+
+# 250.000 is refused: it is a quarter of a million to some and 250 to others.
+_AMOUNT = re.compile(
+    r"(-?)[$€£¥₹]?((?:\d{1,3}(?:,\d{3})+|\d{1,16})(?:\.\d{1,2})?)([km]?)", re.IGNORECASE | re.ASCII
+)
+_SCALES = {"": 1.0, "k": 1e3, "m": 1e6}
 
 
 def scaled_input(
@@ -38,6 +45,23 @@ def scaled_input(
         lambda new: on_change(unscaled(new, factor)),
         **options,
     )
+
+
+def money_input(
+    label: str, key: str, value: float | None, on_change: Callable[[Any], None], **options: Any
+) -> None:
+    """As text, since a browser's box for numbers cannot show 1,000,000 with its separators."""
+
+    def read(text: str) -> None:
+        if found := _AMOUNT.fullmatch(text.replace(" ", "").replace("−", "-")):
+            on_change(float(found[1] + found[2].replace(",", "")) * _SCALES[found[3].lower()])
+        elif text.strip():
+            state.tell(f"“{text[:30]}” is no amount. Write it as 250,000 or 250k.", is_error=True)
+        else:
+            on_change(None)
+
+    shown = "" if value is None else f"{value:,.2f}".removesuffix(".00")
+    state.bound(st.text_input, label, key, shown, read, **options)
 
 
 @dataclass

@@ -4,25 +4,30 @@ import re
 import time
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import streamlit as st
+from streamlit.delta_generator import DeltaGenerator
 
 from cvar_core.charts import style
 from cvar_core.errors import CVaRError, InfeasibleError
-from cvar_core.export.cells import decimals
+from cvar_core.export.cells import as_html
 from cvar_core.export.csv import to_csv
 from cvar_core.optimization.clashes.clash import Clash
 from cvar_core.optimization.portfolio import Portfolio
 from cvar_core.problem.problem import rules_of
 from cvar_core.progress import Progress
-from cvar_core.reporting.summary import Table
+from cvar_core.reporting.summary import Table, headline_figures, without_empty_rows
 from cvar_core.serving import turns
 from cvar_core.study.display import Display
 from cvar_core.text import capitalised, counted
 from cvar_core.ui import state
 from cvar_core.ui.glossary import HELP
 
+Place = DeltaGenerator
+Result = TypeVar("Result")
+_MOST_CELLS, _MOST_COLUMNS = 12_000, 40
 _QUIET_SECONDS = 0.3
 _LONG_SECONDS = 1.0
 _HEAD_START_SECONDS = 0.05
@@ -101,8 +106,8 @@ def tabs(key: str, parts: Mapping[str, Callable[..., None]], *arguments: Any) ->
                 part(*arguments)
 
 
-def chart(figure: style.Figure, key: str, **options: Any) -> None:
-    st.plotly_chart(figure, key=key, config=style.CONFIG, **options)
+def chart(figure: style.Figure, key: str, is_still: bool = False, **options: Any) -> None:
+    st.plotly_chart(figure, key=key, config=style.CONFIG | {"staticPlot": is_still}, **options)
 
 
 def let_browser_draw() -> None:
@@ -122,17 +127,10 @@ def figure(label: str, value: str, below: str | None, tip: str) -> None:
 def figures(portfolio: Portfolio, display: Display, margin: float | None = None) -> Any:
     """Returns their row. `margin` is the uncertainty of the expected return."""
     with (row := st.container(horizontal=True, gap="medium", key="figures")):
-        below = None if margin is None else f"± {display.expected(margin)}"
-        expected = display.expected(portfolio.expected_return)
-        figure(display.return_label, expected, below, HELP["expected_return"])
-        for label, name in (
-            (display.volatility_label, "volatility"),
-            (display.risk_label("VaR"), "var"),
-            (display.risk_label("CVaR"), "cvar"),
-        ):
-            value = getattr(portfolio, name)
-            money = None if display.in_money else display.worth(value)
-            figure(label, display.loss(value), money, HELP[name])
+        for name, (label, value, below) in headline_figures(portfolio, display).items():
+            if name == "expected_return" and margin is not None:
+                below = f"± {display.expected(margin)}"
+            figure(label, value, below or None, HELP[name])
     return row
 
 
@@ -142,36 +140,36 @@ def remarks(portfolio: Portfolio) -> None:
             st.info(literal(note))
 
 
-def table(data: Table, name: str, most_rows: int = 10, preview: int = 5000) -> None:
-    """A sortable table of up to `preview` rows, and a button to download all as `name`.csv."""
-    if len(data.frame) > preview:
-        caption(f"The first {preview:,} of {len(data.frame):,} rows. The CSV has them all.")
-    grid(Table(data.frame.iloc[:preview], data.styles), most_rows)
-    csv_button(data, name)
+def table(data: Table, name: str, most_rows: int = 10) -> None:
+    """On the page, and whole among the page's downloads as `name`.csv."""
+    grid(without_empty_rows(data), most_rows)
+    offer_csv(data, name)
 
 
 def grid(data: Table, most_rows: int = 10) -> None:
-    frame, sign = data.frame.copy(), state.study().analysis.currency.replace("%", "%%")
-    config = {}
-    for column, kind in data.styles.items():
-        pattern = f"%,.{decimals(kind, frame[column])}f"
-        if kind == "percent":
-            frame[column] = frame[column] * 100 + 0.0
-        pattern = {"percent": f"{pattern}%%", "money": sign + pattern, "price": sign + pattern}.get(
-            kind, pattern
+    rows, columns = data.frame.shape
+    part = data.frame.iloc[: _MOST_CELLS // max(min(columns, _MOST_COLUMNS), 1), :_MOST_COLUMNS]
+    if part.shape != (rows, columns):
+        caption(
+            f"{len(part):,} of {rows:,} rows and {part.shape[1]:,} of {columns:,} columns. "
+            "The CSV has them all."
         )
-        config[column] = st.column_config.NumberColumn(format=pattern)
-    st.dataframe(
-        frame,
-        column_config=config,
-        height=33 * min(len(frame), most_rows) + 36,
-        row_height=33,
-        placeholder="",
-    )
+    cells = as_html(Table(part, data.styles), state.study().analysis.currency)
+    height = f' style="max-height:{2.3 * most_rows + 3.5:.1f}rem"' * (len(part) > most_rows + 1)
+    st.html(f'<div class="result" tabindex="0"{height}>{cells}</div>')
 
 
-def csv_button(data: Table, name: str) -> None:
-    download("Download CSV", lambda: to_csv(data.frame), f"{name}.csv", "text/csv", "tertiary")
+def offer_csv(data: Table, name: str) -> None:
+    st.session_state.tables[name] = data
+
+
+def csv_menu() -> None:
+    """One control for all the tables that the page has offered."""
+    if tables := st.session_state.tables:
+        with st.popover("Download CSV", type="tertiary", icon=":material/download:"):
+            for name, data in tables.items():
+                label = capitalised(name.replace("_", " "))
+                download(label, partial(to_csv, data.frame), f"{name}.csv", "text/csv", "tertiary")
 
 
 def download(
@@ -221,3 +219,32 @@ def progress(text: str, takes_turns: bool = True) -> Iterator[Progress]:
     with ExitStack() as stack:
         stack.callback(slot.empty)
         yield report
+
+
+class _NotNow(Exception):
+    pass
+
+
+def unasked(
+    label: str, work: Callable[[Progress], Result], place: Place, is_slow: bool = False
+) -> Result | None:
+    """Work that follows the answer. If it is slow or the server crowded, it waits for a click.
+
+    `work` reports its progress only if its result is not cached. Its bar is drawn in `place`.
+    """
+    key = f"ask_{label}"
+
+    def refuse(share: float) -> None:
+        raise _NotNow
+
+    if (is_slow or st.session_state.is_crowded) and not st.session_state.get(key):
+        try:
+            return work(refuse)
+        except _NotNow:
+            why = (
+                "It may take a while." if is_slow else "The server is busy, so this waits for you."
+            )
+            st.button(label, key=key, help=why)
+            return None
+    with place, progress(label) as report:
+        return work(report)

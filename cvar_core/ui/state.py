@@ -14,6 +14,7 @@ from cvar_core.errors import CVaRError
 from cvar_core.study.changes import with_data, with_source
 from cvar_core.study.description import Analysis, SampleSource, Source
 from cvar_core.study.study import Study, sample_history
+from cvar_core.study.timeline import Timeline
 
 Change = Callable[[Study], Study]
 
@@ -23,6 +24,27 @@ def study() -> Study:
         st.session_state.study = Study(Analysis(), sample_history(SampleSource().name))
     current: Study = st.session_state.study
     return current
+
+
+def timeline() -> Timeline:
+    steps: Timeline = st.session_state.setdefault("timeline", Timeline())
+    return steps
+
+
+def previous() -> Study:
+    return timeline().past[-1] if timeline().past else study()
+
+
+def begin_with(first: Study) -> None:
+    st.session_state.study, st.session_state.timeline = first, Timeline()
+
+
+def undo() -> None:
+    st.session_state.study = timeline().undone(study())
+
+
+def redo() -> None:
+    st.session_state.study = timeline().redone(study())
 
 
 def stop_if_unwanted() -> None:
@@ -48,6 +70,7 @@ def attempt(change: Change) -> None:
         else nullcontext()
     ):
         changed.check()
+    timeline().record(study(), changed)
     st.session_state.study = changed
     for remark in remarks:
         tell(remark)

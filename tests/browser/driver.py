@@ -11,6 +11,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
+STREAMLIT = (sys.executable, "-m", "streamlit", "run", ROOT / "app.py")
 CHROMIUM_FLAGS = [
     "--disable-gpu",
     "--disable-quic",
@@ -26,28 +27,42 @@ def find_chromium():
     return next(filter(None, map(shutil.which, ["chromium", "chromium-browser"])), None)
 
 
+class Address(str):
+    """A server's URL, with `restart` to kill that server and start another there."""
+
+
 @contextmanager
-def running_server(command=(sys.executable, "-m", "streamlit", "run", ROOT / "app.py"), **options):
+def running_server(command=STREAMLIT, **options):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
-    flags = ["--server.port", str(port), "--server.headless", "true"]
+    command = [*command, "--server.port", str(port), "--server.headless", "true"]
     options.setdefault("env", os.environ)
-    process = subprocess.Popen([*command, *flags], stdout=subprocess.DEVNULL, **options)
-    url = f"http://127.0.0.1:{port}"
+    url, running = Address(f"http://127.0.0.1:{port}"), []
     direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    try:
+
+    def stop():
+        for process in running:
+            process.kill()
+            process.wait()
+
+    def restart():
+        stop()
+        running[:] = [subprocess.Popen(command, stdout=subprocess.DEVNULL, **options)]
         for _ in range(600):
-            assert process.poll() is None, "The server stopped."
+            assert running[0].poll() is None, "The server stopped."
             try:
-                direct.open(f"{url}/_stcore/health", timeout=5).close()
-                break
+                return direct.open(f"{url}/_stcore/health", timeout=5).close()
             except OSError:
                 time.sleep(0.05)
+        raise TimeoutError("The server did not start.")
+
+    url.restart = restart
+    try:
+        restart()
         yield url
     finally:
-        process.kill()
-        process.wait()
+        stop()
 
 
 def settle(page):

@@ -38,8 +38,12 @@ class Visitor:
         return self.run()
 
     def table(self, index_name):
-        """The last one, as tables to edit come first."""
-        return [e.value for e in self.app.dataframe if e.value.index.name == index_name][-1]
+        """The numbers behind the last such table on the page."""
+        return [each for each in self.tables if each.index.name == index_name][-1]
+
+    @property
+    def tables(self):
+        return [each.frame for each in self.app.session_state.tables.values()]
 
     def click(self, words):
         (button,) = (each for each in self.app.button if words in each.label)
@@ -73,4 +77,6 @@ def visitor(monkeypatch):
     unchecked = style.figure
     monkeypatch.setattr(style, "figure", lambda *a, **k: go.Figure(unchecked(*a, **k).to_dict()))
     monkeypatch.setattr("cvar_core.reporting.outlook._MOST_REBALANCINGS", 2)
+    monkeypatch.setattr("cvar_core.study.study.FRONTIER_POINTS", 5)
+    monkeypatch.setattr("cvar_core.serving.turns._last_seen", {})
     return Visitor().run()

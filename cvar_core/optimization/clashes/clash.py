@@ -29,7 +29,17 @@ class Remedy:
 
     def describe(self, units: Units) -> str:
         verb = "raise" if self.value > self.setting.value else "lower"
-        return f"{verb} the {self.setting.name} to {self.written(units)}"
+        meaning = f", which is {self.meaning}" if self.meaning and not units.in_positions else ""
+        return f"{verb} the {self.setting.name} to {self.written(units)}{meaning}"
+
+    @property
+    def meaning(self) -> str:
+        """What it begins to allow, if that is more than a looser number."""
+        setting = self.setting
+        if setting.unit == "weight" and self.value < 0 <= setting.value:
+            return "short selling"
+        is_budget = setting.path == ("budget",)
+        return "borrowing" if is_budget and setting.value <= 1 < self.value else ""
 
 
 @dataclass(frozen=True)
@@ -53,8 +63,12 @@ class Clash:
 
     @property
     def best_remedies(self) -> tuple[Remedy, ...]:
-        """Those that make the problem solvable, or all if it takes more than one change."""
-        return tuple(remedy for remedy in self.remedies if remedy.is_enough) or self.remedies
+        """Those that make the problem solvable, or all if it takes more than one change.
+
+        Short selling and borrowing come last.
+        """
+        enough = [remedy for remedy in self.remedies if remedy.is_enough] or self.remedies
+        return tuple(sorted(enough, key=lambda remedy: bool(remedy.meaning)))
 
     def cause(self, units: Units) -> str:
         first = self.settings[0]

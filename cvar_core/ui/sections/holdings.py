@@ -17,7 +17,7 @@ from cvar_core.study.holdings import is_cash
 from cvar_core.study.study import Study
 from cvar_core.tickers.fetching import parse_tickers
 from cvar_core.ui import show, state
-from cvar_core.ui.inputs import editor, scaled_input
+from cvar_core.ui.inputs import editor, money_input, scaled_input
 from cvar_core.ui.sections import missing_holdings, reading_plan, uploads
 
 
@@ -137,16 +137,14 @@ def trading_controls(study: Study) -> None:
     """New money, and what may be sold to make room."""
     problem, display = study.problem, study.display
     if not display.in_money:
-        scaled_input(
+        money_input(
             "Invest more, or withdraw",
             "deposit",
             study.analysis.account.deposit or None,
-            1,
             lambda amount: state.apply(
                 lambda old: account.with_account(old, deposit=amount or 0.0)
             ),
-            step=1000.0,
-            format="%.0f",
+            placeholder="none",
             width=190,
             help="An amount of money. Below zero, it is taken out.",
         )

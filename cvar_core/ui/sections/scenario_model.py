@@ -39,7 +39,6 @@ def set_model(**fields: Any) -> None:
 
 def draw(study: Study) -> None:
     model = study.analysis.model
-    horizons = model_changes.horizons(study)
     with st.container(horizontal=True, vertical_alignment="bottom"):
         state.bound(
             st.selectbox,
@@ -50,17 +49,6 @@ def draw(study: Study) -> None:
             options=list(MODEL_NAMES),
             format_func=MODEL_NAMES.get,
             width=250,
-        )
-        state.bound(
-            st.selectbox,
-            "Horizon",
-            "horizon",
-            model.horizon,
-            lambda periods: set_model(horizon=periods),
-            options=list(horizons),
-            format_func=horizons.get,
-            width=190,
-            help="How long the portfolio is held. Returns compound over it.",
         )
         is_history = model.model in simulation.HISTORIES
         uses_all = is_history or (model.model == "filtered" and model.horizon == 1)

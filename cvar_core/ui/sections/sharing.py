@@ -11,9 +11,10 @@ from cvar_core.export import link
 from cvar_core.export.saved import saved_bytes
 from cvar_core.export.script import script_of
 from cvar_core.serving.turns import turn
+from cvar_core.study.description import Analysis
 from cvar_core.study.study import Study
 from cvar_core.ui import show, state
-from cvar_core.ui.sections import uploads
+from cvar_core.ui.sections import keeping, uploads
 
 _EXCEL = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
@@ -23,27 +24,44 @@ def follow_link() -> None:
     query = link.settings_in(st.query_params.to_dict())
     known = st.session_state.get("link")
     if query and (known is None or known[0] != query):
+        before = state.study().analysis
         with st.spinner("Opening the link"):
-            state.apply(lambda _: link.study_of(link.analysis_of(query)))
+            state.apply(lambda old: _linked(old, link.analysis_of(query)))
+        if before not in (Analysis(), state.study().analysis):
+            state.tell("This is the link's analysis. Undo brings back your own.")
         st.session_state.link = (query, state.study().analysis)
     elif query and known and known[1] != state.study().analysis:
         for name in query:
             del st.query_params[name]
 
 
+def _linked(old: Study, analysis: Analysis) -> Study:
+    return old if analysis == old.analysis else link.study_of(analysis)
+
+
+def report_button(study: Study) -> None:
+    show.download("Report", _report(study, as_html=True), "report.html", "text/html", "tertiary")
+
+
 def draw(study: Study, page: str) -> None:
     section = st.expander("Save and share", key="sharing", on_change="rerun")
+    if st.button("Start again", type="tertiary", icon=":material/delete:"):
+        keeping.start_again()
     if not section.open:
         return
     with section:
         is_solved = False
         with suppress(CVaRError):
             is_solved = bool(study.optimal())
-        if is_solved:
-            show.download("Report", _report(study, as_html=True), "report.html", "text/html")
-            show.download("Excel workbook", _report(study, as_html=False), "report.xlsx", _EXCEL)
-        else:
-            st.caption("A report needs an answer. The Optimize page says why there is none.")
+        state.bound(
+            st.text_input,
+            "Title of the report",
+            "title",
+            study.analysis.title,
+            lambda title: state.set_analysis(title=title.strip()),
+            max_chars=120,
+        )
+        show.download("Excel workbook", _report(study, as_html=False), "report.xlsx", _EXCEL)
         if not study.is_large:
             show.download(
                 "Save analysis", lambda: saved_bytes(study), "analysis.json", "application/json"
@@ -53,6 +71,7 @@ def draw(study: Study, page: str) -> None:
         if st.button("Show as Python", icon=":material/code:", disabled=not is_solved):
             _show_script(study, page)
         uploads.box("Open a saved analysis", "saved_file", None)
+        keeping.earlier()
 
 
 def _report(study: Study, as_html: bool) -> Callable[[], bytes]:

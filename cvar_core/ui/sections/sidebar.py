@@ -5,46 +5,87 @@ import math
 import streamlit as st
 
 from cvar_core.problem.problem import common_bounds, with_common_bounds
+from cvar_core.reporting.differences import difference
 from cvar_core.reporting.scenario_checks import describe_model
 from cvar_core.reporting.summary import describe_data, folded_settings
 from cvar_core.study.description import CURRENCIES
+from cvar_core.study.model_changes import horizons
 from cvar_core.study.study import Study
 from cvar_core.text import list_names
 from cvar_core.ui import show, state
 from cvar_core.ui.glossary import HELP
-from cvar_core.ui.inputs import scaled_input
-from cvar_core.ui.sections import outlook
+from cvar_core.ui.inputs import money_input, scaled_input
+from cvar_core.ui.sections import keeping, outlook, sharing
+from cvar_core.ui.sections.scenario_model import set_model
 
 
 def draw(study: Study) -> None:
-    show.heading(study.analysis.data.source.title)
-    model = "" if study.analysis.model.is_plain else f". {describe_model(study)}"
-    show.caption(describe_data(study) + model)
+    st.header("CVaR Explorer", anchor=False)
+    _undo_row(study)
+    model = "" if study.analysis.model.is_plain else f" {describe_model(study)}."
+    large = " Too large for the browser to keep." * keeping.is_too_large(study)
+    about = show.literal(f"{describe_data(study)}.{model}{large}")
+    st.caption(f"**{show.literal(study.analysis.data.source.title)}**  \n{about}")
     _beta_slider(study)
-    if study.display.in_money:
-        _return_period(study)
+    with st.container(horizontal=True, wrap=False):
+        _horizon(study)
+        if study.display.in_money:
+            _return_period(study)
     _return_slider(study)
     outlook.means_menu(study)
-    _bound_input(study, "Largest weight", 1, "The most that any one asset may make up.")
-    if not study.display.in_money:
-        state.bound(
-            st.number_input,
-            "Portfolio value",
-            "value",
-            study.analysis.value,
-            lambda value: state.set_analysis(value=value),
-            min_value=min(1.0, study.analysis.value),
-            max_value=1e15,
-            step=100_000.0,
-            format="%.0f",
-            help="Only turns percentages into money. It does not change the weights.",
-        )
+    with st.container(horizontal=True, wrap=False, gap="xsmall", vertical_alignment="bottom"):
+        _bound_input(study, "Largest weight", 1, None)
+        if not study.display.in_money:
+            money_input(
+                "Portfolio value",
+                "value",
+                study.analysis.value,
+                lambda value: state.set_analysis(value=value),
+            )
     with st.container():
         if folded := folded_settings(study):
             show.caption(f"Also in force: {list_names(folded, 5)}.")
     if (more := st.expander("More settings", key="more", on_change="rerun")).open:
         with more:
             _rare_settings(study)
+
+
+def _undo_row(study: Study) -> None:
+    past, future = state.timeline().past, state.timeline().future
+    steps = {
+        "Undo": (state.undo, past and difference(past[-1], study)),
+        "Redo": (state.redo, future and difference(study, future[-1])),
+    }
+    with st.container(horizontal=True, wrap=False):
+        for name, (step, what) in steps.items():
+            st.button(
+                name,
+                on_click=step,
+                help=show.literal(f"{name} {what}" if what else f"Nothing to {name.lower()}"),
+                disabled=not what,
+                type="tertiary",
+                icon=f":material/{name.lower()}:",
+            )
+        sharing.report_button(study)
+    # Always one line, so that the slider below does not move under the pointer.
+    said = [f"{name}: {what}" for name, (_, what) in steps.items() if what]
+    with st.container(key="steps"):
+        show.caption(said[0] if said else "Nothing to undo yet")
+
+
+def _horizon(study: Study) -> None:
+    names = horizons(study)
+    state.bound(
+        st.selectbox,
+        "Horizon",
+        "horizon",
+        study.analysis.model.horizon,
+        lambda periods: set_model(horizon=periods),
+        options=list(names),
+        format_func=names.get,
+        disabled=study.is_large,
+        help="How long the portfolio is held. Returns compound over it.",
+    )
 
 
 def _beta_slider(study: Study) -> None:
@@ -69,7 +110,7 @@ def _return_period(study: Study) -> None:
             state.set_problem(beta=round(1 - 1 / period, 14))
 
     scaled_input(
-        "β as a return period: once in",
+        "β as once in",
         f"return_period_{study.problem.beta}",
         float(f"{1 / (1 - study.problem.beta):.8g}"),
         1,
@@ -83,31 +124,40 @@ def _return_period(study: Study) -> None:
 def _return_slider(study: Study) -> None:
     display, asked = study.display, study.problem.min_return
     factor = display.return_factor
-    low, high = (end * factor for end in study.return_range())
-    spread = high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0
-    digits = -math.floor(math.log10(spread / 40))
-    step = 10.0**-digits
-    value = None if asked is None else round(asked * factor, digits + 8)
-    left = round(
-        (math.ceil(min(low, math.inf if value is None else value) / step) - 1) * step, digits
-    )
-    right = max(round(math.floor(high / step) * step, digits), left + step, value or -math.inf)
-    sign = "" if display.in_money else "%%"
+    low, high = study.return_range()
+    free = study.free_return()
+    levels = _levels(factor * (low if free is None else free), factor * high)
+    value = None if asked is None else float(f"{asked * factor:.12g}")
+    texts = {each: f"{each:,.12g}{display.loss_sign}" for each in levels}
+    if asked is not None and value is not None and value not in texts:
+        texts[value] = f"{display.expected(asked)} "
     state.bound(
-        st.slider,
-        f"Minimum return {display.return_suffix}{': none' * (asked is None)}",
+        st.select_slider,
+        f"Minimum return {display.return_suffix}",
         "min_return",
-        float(left if value is None else value),
-        lambda new: state.set_problem(min_return=None if new < left + step / 2 else new / factor),
-        min_value=float(left),
-        max_value=float(right),
-        step=step,
-        format=f"%,.{max(digits, 0)}f{sign}",
+        -math.inf if value is None else value,
+        lambda new: state.set_problem(min_return=None if new == -math.inf else new / factor),
+        # A slider needs two places, even where there is nothing to choose.
+        options=[-math.inf, *(sorted(texts) or [math.inf])],
+        format_func=lambda level: show.literal(
+            texts.get(level, "none" if level < 0 else "no more")
+        ),
+        disabled=not texts,
         help=HELP["min_return"],
     )
 
 
-def _bound_input(study: Study, label: str, side: int, tip: str) -> None:
+def _levels(low: float, high: float) -> list[float]:
+    """Up to about a hundred round numbers above `low`, and no higher than `high`."""
+    if high - low <= 1e-6 * abs(high):
+        return []
+    unit = 10.0 ** math.floor(math.log10((high - low) / 100))
+    step = next(unit * each for each in (1, 2, 5, 10) if (high - low) / (unit * each) <= 110)
+    counts = range(math.floor(low / step) + 1, math.floor(high / step) + 1)
+    return [float(f"{count * step:.12g}") for count in counts]
+
+
+def _bound_input(study: Study, label: str, side: int, tip: str | None) -> None:
     display, pair = study.display, common_bounds(study.problem)
 
     def change(value: float | None) -> None:
@@ -121,13 +171,13 @@ def _bound_input(study: Study, label: str, side: int, tip: str) -> None:
         display.weight_factor,
         change,
         step=0.05 * display.weight_factor,
-        help=f"{tip} Empty is no bound.",
+        help=tip,
     )
 
 
 def _rare_settings(study: Study) -> None:
     problem, display = study.problem, study.display
-    _bound_input(study, "Smallest weight", 0, "Below zero allows short selling.")
+    _bound_input(study, "Smallest weight", 0, "Below zero allows short selling. Empty is no bound.")
     # These repeat the sliders. With a fixed key, the browser would echo their old value while a
     # slider is moving, and that would count as an edit.
     scaled_input(

@@ -53,6 +53,7 @@ def box(label: str, key: str, expected: Use | None, **options: Any) -> None:
 
     def taken() -> None:
         if uploaded := st.session_state[key]:
+            st.session_state.files_taken = st.session_state.get("files_taken", 0) + 1
             given = uploaded if expected else [uploaded]
             take([File(each.name, each.getvalue()) for each in given], expected)
 
@@ -80,9 +81,11 @@ def take(files: list[File], expected: Use | None) -> None:
     if upload.use != expected:
         what = "prices or returns" if upload.use == "returns" else "a list of holdings"
         state.tell(f"{upload.source.title} was taken for {what}, and is shown on this page.")
+    is_unsure = upload.error or (upload.plan and not all(c.is_sure for c in upload.plan.columns))
+    if upload.use != expected or is_unsure:
         st.session_state.wanted_page = _PAGES[upload.use]
-        if upload.use == "returns":
-            st.session_state.setdefault("kept", {})["source"] = "Upload"
+    if upload.use == "returns" and files[0].name:
+        st.session_state.setdefault("kept", {})["source"] = "Upload"
 
 
 def moments_box(label: str) -> None:

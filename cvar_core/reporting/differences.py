@@ -1,0 +1,58 @@
+"""A few words for the change from one study to another, for Undo and Redo to show."""
+
+from operator import attrgetter
+
+from cvar_core.study.study import Study
+from cvar_core.text import list_names, percent
+
+# One change can bring others with it, so causes stand before their effects.
+_NAMES = {
+    "data.added": "the added tickers",
+    "holdings": "your holdings",
+    "data.start": "the first date",
+    "data.end": "the last date",
+    "data.cash_rate": "the rate on cash",
+    "account": "your holdings' settings",
+    "data": "the choice of data",
+    "model.horizon": "the horizon",
+    "model.means": "the expected returns",
+    "model": "the scenario model",
+    "problem.objective": "the objective",
+    "problem.bounds": "the bounds on weights",
+    "problem.default_bounds": "the bounds on weights",
+    "problem.costs": "the trading costs",
+    "problem": "the limits",
+    "expected_returns": "the expected returns",
+    "value": "the portfolio's value",
+    "currency": "the currency sign",
+    "method": "the method",
+    "target": "the aim",
+    "pins": "the pinned portfolios",
+    "backtest": "the backtest",
+    "adopted": "the adopted weights",
+    "checked": "the checked warnings",
+    "title": "the title",
+}
+
+
+def difference(old: Study, new: Study) -> str:
+    """Such as "β from 95% to 99%"."""
+    before, after = old.analysis, new.analysis
+    if before.data.source.title != after.data.source.title:
+        return f"the data from {before.data.source.title} to {after.data.source.title}"
+    if old.history.digest != new.history.digest and before.data.added == after.data.added:
+        return f"the new reading of {after.data.source.title}"
+    if before.data.assets != after.data.assets and before.data.added == after.data.added:
+        was, now = (set(each.data.assets or new.history.values) for each in (before, after))
+        verb = "dropping" if was - now else "adding"
+        return f"{verb} {list_names(sorted(was - now or now - was), 3)}"
+    if old.problem.beta != new.problem.beta:
+        return f"β from {percent(old.problem.beta, 6)} to {percent(new.problem.beta, 6)}"
+    if before.model == after.model and (asked := new.problem.min_return) != old.problem.min_return:
+        if asked is None:
+            return "clearing the minimum return"
+        return f"the minimum return of {new.display.expected(asked)}"
+    changed = (
+        n for path, n in _NAMES.items() if attrgetter(path)(before) != attrgetter(path)(after)
+    )
+    return f"the change to {next(changed, 'the settings')}"

@@ -1,0 +1,76 @@
+"""The bounds and groups of assets that are not in use, which come back with those assets."""
+
+from collections.abc import Collection, Hashable, Mapping
+from dataclasses import replace
+from typing import Any
+
+from cvar_core.frozen import FrozenMap
+from cvar_core.problem.limits import Group, Limit, Linear
+from cvar_core.problem.position_limits import Lock, MinPosition
+from cvar_core.problem.problem import common_bounds
+from cvar_core.study.description import Analysis, SetAside
+
+# The field in which a limit names assets.
+BY_ASSET: dict[type, str] = {
+    Group: "assets",
+    Lock: "assets",
+    Linear: "coefficients",
+    MinPosition: "exempt",
+}
+
+
+def with_all_back(analysis: Analysis) -> Analysis:
+    """As if no asset were missing. A limit that the user has removed since stays removed."""
+    aside, problem = analysis.set_aside, analysis.problem
+    limits = list(problem.limits)
+    for old in aside.limits:
+        field, named = BY_ASSET[type(old)], _named(old)
+        away = [name for name in named if name in aside.assets]
+        place = next((at for at, each in enumerate(limits) if _is_same(each, old)), None)
+        if place is not None:
+            now = _named(limits[place])
+            both: Any = (
+                {**now, **{name: named[name] for name in away}}
+                if isinstance(now, Mapping)
+                else tuple(dict.fromkeys([*now, *away]))
+            )
+            limits[place] = replace(limits[place], **{field: both})  # type: ignore[type-var]
+        elif len(away) == len(named) and not isinstance(old, MinPosition):
+            limits.append(old)
+    problem = replace(problem, limits=limits)
+    if aside.bounds:
+        own = problem.bounds if isinstance(problem.bounds, Mapping) else {}
+        problem = replace(
+            problem, bounds={**aside.bounds, **own}, default_bounds=common_bounds(problem)
+        )
+    expected = FrozenMap({**aside.expected_returns, **analysis.expected_returns})
+    return replace(analysis, problem=problem, expected_returns=expected, set_aside=SetAside())
+
+
+def aside_from(analysis: Analysis, present: Collection[Hashable]) -> SetAside:
+    """Whatever it says of other assets than the `present` ones."""
+
+    def absent(setting: Any) -> Any:
+        pairs = setting.items() if isinstance(setting, Mapping) else ()
+        return FrozenMap({name: each for name, each in pairs if name not in present})
+
+    named = {limit: _named(limit) for limit in analysis.problem.limits if type(limit) in BY_ASSET}
+    away = dict.fromkeys(name for each in named.values() for name in each if name not in present)
+    return SetAside(
+        tuple(away),
+        tuple(limit for limit, names in named.items() if not away.keys().isdisjoint(names)),
+        absent(analysis.problem.bounds),
+        absent(analysis.expected_returns),
+    )
+
+
+def _named(limit: Limit) -> Any:
+    return getattr(limit, BY_ASSET[type(limit)])
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    if type(one) is not type(other):
+        return False
+    if isinstance(one, Lock):
+        return bool((one.sell, one.buy) == (other.sell, other.buy))
+    return getattr(one, "name", None) == getattr(other, "name", None)

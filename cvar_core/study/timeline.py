@@ -1,0 +1,40 @@
+"""The studies before and after the present one, for Undo and Redo."""
+
+from dataclasses import dataclass, field, replace
+
+from cvar_core.study.study import Study
+
+MOST_STEPS = 100
+# Earlier data stay in the server's memory. The last step is kept whatever its size.
+_MOST_NUMBERS = 5_000_000
+
+
+@dataclass
+class Timeline:
+    past: list[Study] = field(default_factory=list)
+    future: list[Study] = field(default_factory=list)
+
+    def record(self, old: Study, new: Study) -> None:
+        if old.analysis == new.analysis and old.history.digest == new.history.digest:
+            return
+        # A copy leaves behind the scenarios that a study has worked out.
+        self.past, self.future = [*self.past, replace(old)][-MOST_STEPS:], []
+        while len(self.past) > 1 and self._numbers_besides(new, old) > _MOST_NUMBERS:
+            del self.past[0]
+
+    def _numbers_besides(self, *kept: Study) -> int:
+        others = {each.history for each in self.past} - {each.history for each in kept}
+        return sum(history.values.size for history in others)
+
+    def undone(self, present: Study) -> Study:
+        return _step(present, self.past, self.future)
+
+    def redone(self, present: Study) -> Study:
+        return _step(present, self.future, self.past)
+
+
+def _step(present: Study, ahead: list[Study], behind: list[Study]) -> Study:
+    if not ahead:
+        return present
+    behind.append(replace(present))
+    return ahead.pop()

@@ -1,0 +1,35 @@
+"""The first screen's way in for the visitor's own data."""
+
+from datetime import date
+
+import streamlit as st
+
+from cvar_core.study.description import SampleSource, TickerSource
+from cvar_core.study.study import Study
+from cvar_core.tickers.fetching import parse_tickers, usual_start
+from cvar_core.ui import show
+from cvar_core.ui.sections import tickers, uploads
+
+
+def draw(study: Study) -> None:
+    source = study.analysis.data.source
+    with st.container(horizontal=True, vertical_alignment="center", key="doors"):
+        if isinstance(source, SampleSource):
+            st.markdown(":orange-badge[Demo data] Try your own:", width="content")
+        else:
+            st.markdown("Other data:", width="content")
+        # A new box for each file, or the next would be joined to it.
+        key = f"first_files_{st.session_state.get('files_taken', 0)}"
+        label = "Prices, returns, holdings or a saved analysis"
+        uploads.box(label, key, "returns", label_visibility="collapsed", width=260)
+        with (
+            st.form("first_tickers", border=False, width=340),
+            st.container(horizontal=True, gap="xsmall", wrap=False),
+        ):
+            hint = "Tickers, such as SPY TLT GLD"
+            typed = st.text_input("Tickers", placeholder=hint, label_visibility="collapsed")
+            is_sent = st.form_submit_button("Fetch")
+    with st.container(), show.guarded("doors_remedy"):
+        if is_sent:
+            tickers.fetch(TickerSource(tuple(parse_tickers(typed)), usual_start(), date.today()))
+        tickers.second_tries()

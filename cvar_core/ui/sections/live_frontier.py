@@ -1,0 +1,51 @@
+"""The first screen's frontier, whose portfolios are previewed in the browser and can be adopted."""
+
+from dataclasses import replace
+
+import streamlit as st
+
+from cvar_core.charts.frontier import small_frontier_chart
+from cvar_core.charts.preview import frames_of
+from cvar_core.optimization.frontier import Risk
+from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.problem.objectives import MinCVaR
+from cvar_core.reporting import summary
+from cvar_core.study.study import Study
+from cvar_core.ui import browser, show, state
+
+
+def adopt(risk: Risk, expected_return: float) -> None:
+    def change(old: Study) -> Study:
+        by_cvar = replace(old.problem, objective=MinCVaR(), min_return=expected_return)
+        problem = by_cvar if risk == "cvar" else old.mean_variance_problem(expected_return)
+        return old.with_problem(problem)
+
+    state.apply(change)
+    study = state.study()
+    has_lost_caps = len(study.problem.limits) < len(state.previous().problem.limits)
+    st.toast(
+        show.literal(
+            f"Adopted: the {study.problem.objective.name} for "
+            f"{study.display.expected(expected_return)} {study.display.return_suffix}"
+            f"{', without the caps on CVaR' * has_lost_caps}. Undo takes it back."
+        )
+    )
+
+
+def draw(study: Study, best: Portfolio, is_zoomed: bool, below: show.Place) -> None:
+    """`below` takes the progress bar, so that the last frontier stays until the next is ready."""
+    is_slow = study.is_large or study.problem.without_search().limits != study.problem.limits
+    frontiers = show.unasked("Trace the frontier", study.frontiers, below, is_slow)
+    if frontiers is None:
+        return
+    current = study.current() if study.has_headline else None
+    marked = {**({summary.CURRENT: current} if current else {}), summary.OPTIMAL: best}
+    show.chart(small_frontier_chart(frontiers, marked, study.display), "place", is_still=True)
+    frames = frames_of(study, frontiers["cvar"], show.asset_colours(), is_zoomed)
+    browser.mount(
+        "preview",
+        "preview",
+        # The chosen portfolio is here so that the script starts afresh when that changes.
+        {"frames": frames, "curve": len(frontiers) - 1, "chosen": best.expected_return},
+        on_adopted_change=lambda: adopt("cvar", float(st.session_state.preview["adopted"])),
+    )

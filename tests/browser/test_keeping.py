@@ -1,0 +1,201 @@
+"""Each way of losing work, with a real browser, a real cut in the line and a real restart."""
+
+import socket
+import threading
+import time
+from contextlib import contextmanager, suppress
+
+import numpy as np
+import pandas as pd
+from playwright.sync_api import expect
+
+import cvar_core as cv
+from tests.browser.driver import STREAMLIT, metric, nudge, running_server, settle, upload
+
+expect.set_options(timeout=40_000)
+MINE = pd.DataFrame(
+    np.random.default_rng(3).normal(0, 0.03, (300, 3)).round(5),
+    pd.bdate_range("2020-01-01", periods=300, name="Date"),
+    ["Oak", "Elm", "Ash"],
+)
+DEMO = "2.11%"
+
+
+def shows(page, beta):
+    cvar = cv.optimize(MINE, cv.Problem(beta=beta / 100)).cvar
+    expect(metric(page, f"{beta}% CVaR")).to_have_text(f"{cvar:.2%}")
+    settle(page)
+
+
+def start(page, url):
+    page.goto(url)
+    settle(page)
+    upload(page, "mine.csv", MINE.to_csv())
+    nudge(page, "Confidence", "ArrowLeft", 2)
+    shows(page, 94)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name).first.click()
+
+
+@contextmanager
+def line_to(url):
+    """An address that relays to the server, and a function that cuts it for some seconds."""
+    listener, ends, is_up = socket.create_server(("127.0.0.1", 0)), [], threading.Event()
+
+    def relay(source, sink):
+        with suppress(OSError):
+            while data := source.recv(65536):
+                sink.sendall(data)
+            sink.shutdown(socket.SHUT_WR)
+
+    def accept():
+        with suppress(OSError):
+            while near := listener.accept()[0]:
+                if not is_up.is_set():
+                    near.close()
+                    continue
+                far = socket.create_connection(("127.0.0.1", int(url.rsplit(":", 1)[1])))
+                ends.extend([near, far])
+                for pair in ((near, far), (far, near)):
+                    threading.Thread(target=relay, args=pair, daemon=True).start()
+
+    def cut(seconds):
+        is_up.clear()
+        for end in list(ends):
+            with suppress(OSError):
+                end.shutdown(socket.SHUT_RDWR)
+            end.close()
+        time.sleep(seconds)
+        is_up.set()
+
+    is_up.set()
+    threading.Thread(target=accept, daemon=True).start()
+    with listener:
+        yield f"http://127.0.0.1:{listener.getsockname()[1]}", cut
+        cut(0)
+        listener.shutdown(socket.SHUT_RDWR)
+
+
+def session_of(page):
+    return page.evaluate("window.cvarKeeper.session")
+
+
+def is_back(page, old):
+    page.wait_for_function("old => window.cvarKeeper.session !== old", arg=old, timeout=60_000)
+    settle(page)
+
+
+def test_a_lost_connection_and_a_restart(page):
+    forgetful = (*STREAMLIT, "--server.disconnectedSessionTTL", "1")
+    with running_server(forgetful) as url, line_to(url) as (address, cut):
+        start(page, address)
+        page.evaluate(
+            "new MutationObserver(() => window.sawDemo ||= document.body.textContent"
+            ".includes('Demo data')).observe(document.body, {childList: true, subtree: true})"
+        )
+        old = session_of(page)
+        cut(2.5)
+        is_back(page, old)
+        nudge(page, "Confidence", "ArrowLeft", 2)
+        shows(page, 93)
+        old = session_of(page)
+        url.restart()
+        is_back(page, old)
+        nudge(page, "Confidence", "ArrowLeft", 2)
+        shows(page, 92)
+        assert not page.evaluate("window.sawDemo")
+
+
+def test_reloads_tabs_links_strangers_and_starting_again(page, browser, server):
+    start(page, server)
+    with page.expect_popup() as opened:
+        page.evaluate("open(location.href)")
+    twin = opened.value
+    shows(twin, 94)
+    nudge(twin, "Confidence", "ArrowRight", 4)
+    shows(twin, 96)
+    page.reload()
+    shows(page, 94)
+
+    with browser.new_context() as other:
+        (stranger := other.new_page()).goto(page.url)
+        expect(metric(stranger, "95% CVaR")).to_have_text(DEMO)
+
+    page.goto(f"{server}/?sample=us_industries")
+    expect(page.get_by_text("Undo brings back your own")).to_be_visible()
+    settle(page)
+    page.get_by_text("Save and share").click()
+    page.get_by_role("button", name="mine.csv, β 96%").click()
+    shows(page, 96)
+
+    press(page, "Start again")
+    press(page, "Forget everything")
+    for tab in (page, twin):
+        expect(metric(tab, "95% CVaR")).to_have_text(DEMO)
+    settle(page)
+    stored = page.context.storage_state(indexed_db=True)
+    assert "mine.csv" not in repr(stored)
+    assert "Oak" not in repr(stored)
+
+
+def test_undo_and_redo_cover_data_and_say_what_they_do(page, server):
+    start(page, server)
+    for _ in range(3):
+        if page.get_by_text("Undo: the data from 20 US stocks, daily to mine.csv").count():
+            break
+        expect(page.get_by_text("Undo: β from")).to_be_visible()
+        press(page, "Undo")
+        settle(page)
+    press(page, "Undo")
+    expect(metric(page, "95% CVaR")).to_have_text(DEMO)
+    press(page, "Redo")
+    shows(page, 95)
+
+
+def test_data_that_are_gone_are_asked_for_and_damage_is_named(page, server):
+    start(page, server)
+    page.evaluate("indexedDB.deleteDatabase('cvar-explorer')")
+    page.reload()
+    expect(page.get_by_text("They need their data again: mine.csv")).to_be_visible()
+    assert not page.get_by_test_id("stMetric").count()
+    upload(page, "mine.csv", MINE.to_csv())
+    shows(page, 94)
+    assert not page.get_by_text("not the same as before").count()
+    page.evaluate("sessionStorage.setItem('cvar-explorer:analysis', '{\"sett')")
+    page.reload()
+    expect(page.get_by_text("could not be opened")).to_be_visible()
+
+
+def test_blocked_storage_is_named(page, server):
+    page.add_init_script("indexedDB.open = () => { throw new Error('blocked') }")
+    page.goto(server)
+    expect(page.get_by_text("storage is blocked")).to_be_visible()
+
+
+def test_the_first_screen_previews_the_frontier_with_no_server(page, server, stocks):
+    sent = []
+    page.on("websocket", lambda line: line.on("framesent", lambda frame: sent.append(frame)))
+    page.goto(server)
+    point = page.locator(".st-key-place .scatterlayer .trace").nth(1).locator(".point").nth(12)
+    point.wait_for()
+    settle(page)
+    for key in ("doors", "weights", "histogram", "place"):
+        box = page.locator(f".st-key-{key}").bounding_box()
+        assert box["y"] + box["height"] <= 720
+    wanted, box = cv.efficient_frontier(stocks, points=30)[12], point.bounding_box()
+    sent.clear()
+    page.mouse.move(box["x"] + 3, box["y"] + 3)
+    expect(metric(page, "95% CVaR").locator(".preview")).to_have_text(f"{wanted.cvar:.2%}")
+    expect(page.locator(".st-key-weights .preview")).to_contain_text(f"{wanted.weights.max():.1%}")
+    worst = (stocks @ wanted.weights).idxmin()
+    expect(page.locator(".st-key-histogram .preview")).to_contain_text(f"{worst:%Y-%m-%d}")
+    assert not sent
+    page.mouse.click(box["x"] + 3, box["y"] + 3)
+    expect(page.get_by_text("Adopted: the least CVaR")).to_be_visible()
+    page.mouse.move(0, 0)
+    expect(metric(page, "95% CVaR")).to_have_text(f"{wanted.cvar:.2%}")
+    settle(page)
+    page.get_by_role("columnheader", name="Assets held").click()
+    expect(page.locator(".result tbody th").first).to_have_text("Equal weights")

@@ -1,4 +1,11 @@
-PYTHON ?= python3
+# The first of these that the pinned packages have wheels for, and that can make an environment.
+FITS := import ensurepip, sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))
+PYTHON ?= $(shell for each in python3 python3.13 python3.12 python3.11; do \
+	$$each -c '$(FITS)' 2>/dev/null && echo $$each && break; done)
+CHECK = @$(or $(PYTHON),false) -c '$(FITS)' 2>/dev/null || { echo "Python 3.11, 3.12 or 3.13 is needed, with venv. \
+	Install one from python.org, or name yours: make PYTHON=/path/to/python3.13"; exit 1; }
+# Some pins have no wheels for Intel Macs. There pip chooses the versions.
+PINNED := $(if $(filter Darwin-x86_64,$(shell uname -s)-$(shell uname -m)),,-c constraints.txt)
 BIN := .venv/bin
 PINS := requirements.txt constraints.txt pyproject.toml
 
@@ -25,18 +32,19 @@ samples: .venv/.run
 	$(BIN)/python data/make_samples.py
 
 $(BIN)/python:
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'
+	$(CHECK)
 	$(PYTHON) -m venv .venv
 
 .venv/.run: $(PINS) | $(BIN)/python
-	$(BIN)/pip install --quiet -c constraints.txt -e .
+	$(BIN)/pip install --quiet $(PINNED) -e .
 	touch $@
 
 .venv/.dev: $(PINS) requirements-dev.txt requirements-cluster.txt | $(BIN)/python
-	$(BIN)/pip install --quiet -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install --quiet $(PINNED) -e '.[dev]'
 	touch $@ .venv/.run
 
 .venv-bench/.ready: $(PINS) benchmarks/requirements.txt
+	$(CHECK)
 	$(PYTHON) -m venv .venv-bench
-	.venv-bench/bin/pip install --quiet -c constraints.txt -e '.[cluster]' -r benchmarks/requirements.txt
+	.venv-bench/bin/pip install --quiet $(PINNED) -e '.[cluster]' -r benchmarks/requirements.txt
 	touch $@

@@ -74,7 +74,9 @@ def cluster(report: Report) -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "book.npy"
         np.save(path, factors @ loadings)
-        with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
+        with Client(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ):
             for name, problem in problems.items():
                 _on_cluster(report, name, path, problem, cv.optimize(in_memory, problem))
 

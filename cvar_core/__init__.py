@@ -59,7 +59,7 @@ from cvar_core.validation.forecasts import check_forecasts
 from cvar_core.validation.replay import replay
 from cvar_core.validation.stability import cross_validate
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Backtest",

@@ -3,28 +3,7 @@
 import streamlit as st
 
 from cvar_core.ui import show, state
-from cvar_core.ui.lessons import experiments, measures
-
-LESSONS = {
-    "1": ("VaR is where the tail begins, and CVaR is its average", measures.var_and_cvar),
-    "2": ("VaR can punish diversification", measures.two_bonds),
-    "3": ("VaR is hard to minimise", measures.hard_to_minimise),
-    "4": ("The trick that makes CVaR a linear program", measures.the_trick),
-    "5": ("The three-asset experiment: how many scenarios are enough?", experiments.three_assets),
-    "6": ("When CVaR and mean-variance differ", experiments.against_mean_variance),
-    "7": ("Cutting planes, step by step", experiments.cutting_planes),
-    "8": ("A race of five methods", experiments.race),
-}
-SHORT = (
-    "Definitions",
-    "Two bonds",
-    "Least VaR",
-    "The trick",
-    "Three assets",
-    "Mean-variance",
-    "Cuts",
-    "Race",
-)
+from cvar_core.ui.lessons.syllabus import LESSONS
 
 
 def go_to(lesson: str) -> None:
@@ -47,11 +26,26 @@ state.bound(
     lesson,
     go_to,
     options=list(LESSONS),
-    format_func=lambda number: f"{number} {SHORT[int(number) - 1]}",
+    format_func=lambda number: f"{number} {LESSONS[number].name}",
     required=True,
     label_visibility="collapsed",
 )
-title, draw = LESSONS[lesson]
-show.lead(title)
-with st.container(key="lesson"):
-    draw()
+_, title, screens, question, answer = LESSONS[lesson]
+with st.container(horizontal=True, vertical_alignment="center"):
+    show.lead(title)
+    screen = next(iter(screens))
+    if len(screens) > 1:
+        screen = state.local(
+            st.segmented_control,
+            "Screen",
+            f"screen_{lesson}",
+            screen,
+            options=list(screens),
+            required=True,
+            label_visibility="collapsed",
+        )
+with st.container(key="lesson", gap="xsmall"):
+    screens[screen]()
+    with st.container(horizontal=True, vertical_alignment="center", key="question"):
+        st.markdown(f"**{question}**", width="content")
+        st.popover("Show the answer", key=f"answer_{lesson}").markdown(answer)

@@ -8,17 +8,18 @@ import pandas as pd
 
 from cvar_core.arrays import Floats
 from cvar_core.charts import style
-from cvar_core.charts.losses import marker_label
+from cvar_core.charts.losses import loss_histogram, marker_label
 from cvar_core.charts.style import Figure, Spec
 from cvar_core.lessons import cuts, measures
 from cvar_core.optimization.frontier import Frontier
-from cvar_core.optimization.portfolio import Portfolio
+from cvar_core.optimization.portfolio import Losses, Portfolio
 from cvar_core.risk.tail import Tail
+from cvar_core.study.display import Display
 
 _FONT = {"size": 15}
 
 
-def _figure(traces: list[Spec], x: Spec, y: Spec, height: int = 380, **layout: Any) -> Figure:
+def _figure(traces: list[Spec], x: Spec, y: Spec, height: int = 370, **layout: Any) -> Figure:
     for axis in (x, y):
         axis["tickfont"] = axis.setdefault("title", {})["font"] = _FONT
     return style.figure(
@@ -32,6 +33,15 @@ def _bars(name: str, x: Any, y: Any, colour: Any, **more: Any) -> Spec:
 
 def _log_axis(title: str, **more: Any) -> Spec:
     return style.axis(title, type="log", **{"dtick": 1, "exponentformat": "power", **more})
+
+
+def real_losses(losses: Losses, beta: float) -> Figure:
+    figure = loss_histogram(losses, Display(beta, "day", is_history=True)).to_dict()
+    layout = figure["layout"]
+    for each in layout["annotations"]:
+        each["font"]["size"] = _FONT["size"]
+    marks = {name: layout[name] for name in ("shapes", "annotations", "bargap", "margin")}
+    return _figure(figure["data"], layout["xaxis"], layout["yaxis"], **marks)
 
 
 def hundred_losses(beta: float) -> Figure:
@@ -98,22 +108,37 @@ def mix(found: measures.Mix) -> Figure:
         best("Least VaR", found.least_var, found.least_var.var, style.VAR),
     ]
     first = style.label(found.least_var.weights.index[0])
-    return _figure(traces, style.axis(f"Weight of {first}", "%"), style.axis("Monthly loss", "%"))
+    # On one scale, CVaR's height would flatten VaR's dips.
+    for trace in traces:
+        trace["yaxis"] = "y2" if "CVaR" in trace["name"] else "y"
+    above = style.axis("CVaR", "%", domain=[0.68, 1], tickfont=_FONT)
+    above["title"]["font"] = _FONT
+    x, y = style.axis(f"Weight of {first}", "%"), style.axis("VaR", "%", domain=[0, 0.62])
+    return _figure(traces, x, y, yaxis2=above)
 
 
-def threshold_function(losses: Floats, beta: float) -> Figure:
-    found = measures.measures_of(losses, beta)
-    thresholds = np.sort(np.append(losses, [losses.min() - 1, losses.max() + 4]))
-    values = measures.threshold_function(losses, beta, thresholds)
+def threshold_function(share: float, best: float, beta: float) -> Figure:
+    """For the first asset's `share`, and for its `best` one."""
+    traces, curves = [], ((best, "The best", style.GREY), (share, "Yours", style.BLUE))
+    for weight, name, colour in curves:
+        losses = -measures.FIVE_SCENARIOS @ [weight, 1 - weight]
+        found, thresholds = measures.measures_of(losses, beta), np.sort([*losses, -10, 10])
+        values = measures.threshold_function(losses, beta, thresholds)
+        traces += [
+            style.line(f"{name}: {weight:.0%}", thresholds, values, colour, mode="lines+markers"),
+            style.points("Least", [found.var], [found.cvar], colour, "star", 20, showlegend=False),
+        ]
+    return _figure(traces, style.axis("Threshold a", "%"), style.axis("F(x, a)", "%"))
+
+
+def overfitting(table: pd.DataFrame) -> Figure:
+    counts = table.index.to_numpy()
     traces = [
-        style.line("F(x, a)", thresholds, values, style.BLUE),
-        style.points("A scenario's loss", thresholds[1:-1], values[1:-1], style.BLUE),
-        style.points(
-            "Least: at VaR, with the value CVaR", [found.var], [found.cvar], style.CVAR, "star", 20
-        ),
+        style.line(name, counts, table[name].to_numpy() * 100, colour, mode="lines+markers")
+        for name, colour in zip(table.columns, (style.BLUE, style.CVAR), strict=True)
     ]
-    x, y = style.axis("Threshold a", "%"), style.axis("F(x, a)", "%")
-    return _figure(traces, x, y, 330, shapes=[style.vertical_line(found.var, style.VAR, "dash")])
+    y = style.axis("95% CVaR", "%", rangemode="tozero")
+    return _figure(traces, style.axis("Assets to choose from"), y)
 
 
 def sampling_errors(errors: pd.DataFrame) -> Figure:

@@ -1,4 +1,4 @@
-"""Loss distributions. They are binned here, so a million scenarios send no more than ten."""
+"""Loss distributions. They are binned here, so a million scenarios send at most 120 bars."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass

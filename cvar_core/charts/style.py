@@ -149,12 +149,12 @@ def plotly_script() -> str:
     return str(get_plotlyjs())
 
 
-def embedded(figure: Figure, width: int) -> str:
+def embedded(figure: Figure, width: int, height: int) -> str:
     """HTML for a page that has `plotly_script`. A fixed width prints as it shows."""
     spec = figure.to_dict()
     grid = {"gridcolor": "#E8EAEE", "zerolinecolor": "#D0D4DA"}
-    look = {"font": {"family": "system-ui, sans-serif", "size": 12}, "xaxis": grid, "yaxis": grid}
-    spec["layout"] |= {"width": width, "template": {"layout": look}}
+    look = {"font": {"family": "system-ui, sans-serif", "size": 11}, "xaxis": grid, "yaxis": grid}
+    spec["layout"] |= {"width": width, "height": height, "template": {"layout": look}}
     return str(
         plotly.io.to_html(spec, CONFIG, include_plotlyjs=False, full_html=False, validate=False)
     )

@@ -98,6 +98,7 @@ def parser() -> argparse.ArgumentParser:
     report.add_argument(
         "--output", "-o", type=Path, required=True, metavar="FILE", help="ending in .html or .xlsx"
     )
+    report.add_argument("--title", help="in place of the data's name")
     report.add_argument("--backtest", action="store_true", help="include a backtest")
     _add_backtest(report)
     reproduce = commands.add_parser(

@@ -174,7 +174,10 @@ def report(arguments: Namespace) -> None:
         )
     with _working(arguments) as (study, _):
         with terminal.progress("Solving") as progress:
-            content = report_bytes(study, path.suffix.lower() == ".html", progress)
+            title = getattr(arguments, "title", None) or study.analysis.title
+            content = report_bytes(
+                study.with_analysis(title=title), path.suffix.lower() == ".html", progress
+            )
         try:
             path.write_bytes(content)
         except OSError as error:

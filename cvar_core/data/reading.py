@@ -8,10 +8,11 @@ import pandas as pd
 from cvar_core.data.filling import Marks
 from cvar_core.data.frequency import Frequency, detect_frequency
 from cvar_core.data.listing import Listing
+from cvar_core.shown import Shown
 
 
 @dataclass(frozen=True, eq=False)
-class Reading:
+class Reading(Shown):
     """A complete table of returns, oldest first, and what was decided on the way to it.
 
     Attributes:

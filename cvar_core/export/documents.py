@@ -1,16 +1,27 @@
 """A study's report, in either format."""
 
+from datetime import date
+
+from cvar_core.errors import CVaRError
 from cvar_core.export.html import html_report
-from cvar_core.export.report import sections_of
+from cvar_core.export.report import Section, sections_of
 from cvar_core.export.workbook import workbook
 from cvar_core.progress import Progress, no_progress
 from cvar_core.study.study import Study
 
 
 def report_bytes(study: Study, as_html: bool, progress: Progress = no_progress) -> bytes:
-    sections, analysis = sections_of(study, progress), study.analysis
-    if as_html:
-        return html_report(
-            f"CVaR report: {analysis.data.source.title}", sections, analysis.currency
-        )
-    return workbook(sections, analysis.currency)
+    return _laid_out(study, sections_of(study, progress), as_html)
+
+
+def refusal_bytes(study: Study, as_html: bool, error: CVaRError) -> bytes:
+    """For a download that has begun, and can no longer show an error."""
+    said = ["There is no portfolio to report on. The Optimize page offers ways out.", str(error)]
+    return _laid_out(study, [Section("Summary", said)], as_html)
+
+
+def _laid_out(study: Study, sections: list[Section], as_html: bool) -> bytes:
+    analysis, today = study.analysis, date.today()
+    title = analysis.title or f"CVaR report: {analysis.data.source.title}"
+    dateline = f"{today.day} {today:%B %Y}. Made with CVaR Explorer."
+    return (html_report if as_html else workbook)(title, dateline, sections, analysis.currency)

@@ -1,185 +1,182 @@
 """What a report says. The HTML file and the workbook both lay out these sections."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from cvar_core.charts import style
 from cvar_core.charts import trust as trust_charts
 from cvar_core.charts.frontier import frontier_chart
-from cvar_core.charts.losses import bin_edges, binned, histogram_of, overlaid_histograms
+from cvar_core.charts.losses import histogram_of, losses_of, overlaid_histograms, spread_of
 from cvar_core.charts.style import Figure
 from cvar_core.charts.weights import weight_bars
 from cvar_core.errors import CVaRError
-from cvar_core.problem.limits import Group
-from cvar_core.problem.problem import rules_of
 from cvar_core.progress import Progress, no_progress
-from cvar_core.reporting import outlook, scenario_checks, summary, trust, view_table, what_if
+from cvar_core.reporting import (
+    outlook,
+    scenario_checks,
+    settings,
+    summary,
+    trust,
+    view_table,
+    what_if,
+)
 from cvar_core.reporting.summary import Table
 from cvar_core.study.study import Study
-from cvar_core.text import capitalised, number, percent
+from cvar_core.text import list_names
 
-YOURS = "What-if"
+YOURS, WEIGHTS = "What-if", "Weights, and where the CVaR comes from"
+_MOST_OPENING_NOTES = 6
 
 
 @dataclass
 class Section:
-    """`details` are tables behind the charts, or too long to print. Only the workbook has them."""
+    """In the order in which they are laid out, and all but the sentences under their titles.
+
+    Attributes:
+        sentences: The first is the section's answer.
+        opening: Tables that stand before the `lists` and the charts.
+        details: Tables behind the charts, or too long to print. Only the workbook has them.
+    """
 
     title: str
     sentences: list[str] = field(default_factory=list)
-    charts: list[Figure] = field(default_factory=list)
+    opening: dict[str, Table] = field(default_factory=dict)
+    lists: dict[str, list[str]] = field(default_factory=dict)
+    charts: dict[str, Figure] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
     details: dict[str, Table] = field(default_factory=dict)
 
 
 def sections_of(study: Study, progress: Progress = no_progress) -> list[Section]:
     """Raises `CVaRError` if the problem has no answer. A later part that fails says why instead."""
-    sections = [_portfolio(study), _inputs(study)]
-    extras: dict[str, Callable[[Study, Progress], Section]] = {"Frontier": _frontier}
+    study.optimal()
+    parts: dict[str, Callable[[Study, Progress], Section]] = {}
     if study.has_headline:
-        extras[YOURS] = _what_if
+        parts[YOURS] = _what_if
+    parts |= {"Frontier": _frontier, "Portfolio": _portfolio}
     if study.analysis.pins:
-        extras["Pinned"] = _pinned
+        parts["Pinned"] = _pinned
     if study.analysis.backtest:
-        extras["Backtest"] = _backtest if trust.has_past(study) else _folds
-    for title, make in extras.items():
+        parts["Backtest"] = _backtest if trust.has_past(study) else _folds
+    sections, failures = {}, []
+    for title, make in parts.items():
         try:
-            sections.append(make(study, progress))
+            sections[title] = make(study, progress)
         except CVaRError as error:
-            sections.append(Section(title, [f"This part could not be computed. {error}"]))
-    return sorted(sections, key=lambda section: section.title != YOURS)
+            failures.append(f"The part “{title}” could not be computed. {error}")
+    return [_summary(study, sections, failures), *sections.values(), _appendix(study)]
 
 
-def _portfolio(study: Study) -> Section:
+def _summary(study: Study, sections: dict[str, Section], failures: list[str]) -> Section:
+    """The first page, which must be enough for a reader who goes no further."""
     best, display = study.optimal(), study.display
-    rivals, losses = summary.rivals(study, best), study.evaluation(best.weights).losses
-    weights = summary.weights_table(rivals, display)
-    edges = bin_edges(losses, best.var, best.cvar + 2 * (best.cvar - best.var))
-    bins: dict[str, tuple[object, Any]] = {
-        "Loss up to": (
-            np.append(edges[1:-1], max(losses.max(), edges[-1])),
-            summary.loss_style(display),
+    found, subject = {summary.OPTIMAL: best}, summary.subject_of(study)
+    sentences = [summary.tail_sentence(best, display, subject)]
+    if YOURS in sections and (current := study.current()):
+        found = {summary.CURRENT: current, **found}
+        sentences = sections[YOURS].sentences[:2]
+    figures = summary.figures_table(found, display)
+    figures = Table(figures.frame.loc[:, : display.volatility_label], figures.styles)
+    expected = [*outlook.return_sentences(study, best), *outlook.sentences(study, best)]
+    doubts = [
+        *(f"Not yet checked: {each}" for each in study.warnings),
+        *([what_if.missing_sentence(study)] if study.match.missing else []),
+        *best.notes,
+        *failures,
+    ]
+    if "Backtest" in sections:
+        expected += sections["Backtest"].sentences[:1]
+        with suppress(CVaRError):
+            doubts += trust.failed_tests(study) if trust.has_past(study) else []
+    notes = _data_notes(study)
+    if len(notes) > _MOST_OPENING_NOTES:
+        notes = [*notes[: _MOST_OPENING_NOTES - 1], "The appendix has the rest of these notes."]
+    return Section(
+        "Summary",
+        [*sentences, settings.mandate_sentence(study)],
+        {"Return and risk, in sample": figures},
+        {
+            "Warnings": doubts,
+            "What to expect of the optimal portfolio": expected,
+            "The data, and what was done to them": notes,
+        },
+        {
+            "What the optimal portfolio holds": weight_bars(best.weights, _colours(study), display),
+            "Its losses, with VaR and CVaR": histogram_of(study, best),
+        },
+    )
+
+
+def _data_notes(study: Study) -> list[str]:
+    """What was left out comes first, as the first page may not have room for all."""
+    notes = [f"{study.analysis.data.source.title}: {summary.describe_data(study)}."]
+    if dropped := [name for name in study.history.values if name not in study.reading.returns]:
+        notes.append(f"Left out by choice: {list_names(dropped, 20)}.")
+    if not study.analysis.model.is_plain:
+        notes.append(f"{scenario_checks.describe_model(study)}.")
+    reading = study.reading
+    own = [note for note in reading.notes if note not in study.warnings]
+    own.sort(key=lambda note: note not in reading.warnings and "left out" not in note.lower())
+    return [*notes, *own, *study.scenarios.notes]
+
+
+def _portfolio(study: Study, progress: Progress) -> Section:
+    best, display = study.optimal(), study.display
+    rivals, spread = summary.rivals(study, best), spread_of(losses_of(study, best), display)
+    weights = summary.without_empty_rows(summary.weights_table(rivals, display))
+    shares = summary.contributions_table(study, best)
+    risks = shares.frame.drop(columns="Weight")
+    held = Table(weights.frame.join(risks), {**weights.styles, **shares.styles})
+    tables = {
+        "Beside the alternatives": summary.figures_table(rivals, display),
+        WEIGHTS: held,
+        "By group": Table(
+            shares.frame[~shares.frame.index.isin(best.weights.index)], shares.styles
         ),
-        "Share": (binned(losses, study.scenarios.probabilities, edges), "percent"),
+        f"The worst {display.cases}": summary.worst_table(study, best),
+    }
+    bins: dict[str, tuple[object, Any]] = {
+        "Loss up to": (spread.edges[1:], summary.loss_style(display)),
+        "Share": (spread.shares, "percent"),
     }
     return Section(
         "Portfolio",
-        [
-            summary.tail_sentence(best, display, summary.subject_of(study)),
-            *(f"Not yet checked: {each}" for each in study.warnings),
-            *outlook.sentences(study, best),
-            *best.notes,
-            *(each.describe(display.units) for each in best.binding),
-            summary.proof_sentence(best),
-        ],
-        [
-            weight_bars(best.weights, _colours(study), display),
-            histogram_of(study, best),
-        ],
-        {
-            "Figures": summary.figures_table(rivals, display),
-            "Weights": Table(weights.frame[weights.frame.abs().max(axis=1) > 1e-9], weights.styles),
-            "Contributions": summary.contributions_table(study, best),
-            f"The worst {display.cases}": summary.worst_table(study, best),
+        [summary.tail_sentence(best, display, summary.subject_of(study))] * study.has_headline,
+        tables={title: table for title, table in tables.items() if len(table.frame)},
+        details={
+            "Histogram": summary.table_of(pd.RangeIndex(1, len(spread.edges), name="Bin"), bins)
         },
-        {"Histogram": summary.table_of(pd.RangeIndex(1, len(edges), name="Bin"), bins)},
     )
 
 
-def _colours(study: Study) -> Mapping[Any, str]:
+def _colours(study: Study) -> dict[Any, str]:
     return style.colours_of(study.all_assets)
 
 
-def _listed(values: Any, write: Callable[[float], str]) -> str:
-    return "; ".join(f"{name} {write(value)}" for name, value in values.items())
-
-
-def _numbers(values: Any, write: Callable[[float], str]) -> str:
-    return _listed(values, write) if isinstance(values, Mapping) else write(values)
-
-
-def _settings(study: Study) -> Iterator[tuple[str, str]]:
-    yield from _problem_settings(study)
-    yield from _scenario_settings(study)
-    if not study.display.in_money:
-        yield "Portfolio value", study.display.money(study.display.value)
-
-
-def _problem_settings(study: Study) -> Iterator[tuple[str, str]]:
-    problem, display = study.problem, study.display
-    parameters = "".join(
-        f", {name.replace('_', ' ')} {_numbers(value, number)}"
-        for name, value in vars(problem.objective).items()
-        if value is not None
-    )
-    yield "Objective", capitalised(problem.objective.name) + parameters
-    yield "Confidence level β", percent(problem.beta, 8)
-    yield "Method", study.analysis.method
-    for rule in rules_of(problem, study.inputs):
-        yield (
-            capitalised(rule.setting.name),
-            display.units.write(rule.setting.value, rule.setting.unit),
-        )
-    for limit in problem.limits:
-        if isinstance(limit, Group):
-            yield f"Assets in {limit.name}", ", ".join(map(str, limit.assets))
-        elif hasattr(limit, "coefficients"):
-            yield f"Numbers in {limit.name}", _listed(limit.coefficients, number)  # type: ignore[attr-defined]
-    if costs := problem.costs:
-        rate = _numbers(costs.rate, display.loss)
-        if costs.sell_rate is not None:
-            rate += f" to buy and {_numbers(costs.sell_rate, display.loss)} to sell"
-        yield "Trading costs", f"{rate}, spread over {number(costs.periods)} scenarios' time"
-    if problem.benchmark is not None:
-        yield "Benchmark", _listed(problem.benchmark, display.weight)
-
-
-def _scenario_settings(study: Study) -> Iterator[tuple[str, str]]:
-    display, model = study.display, study.analysis.model
-    if own := study.analysis.expected_returns:
-        yield (
-            f"Own returns {display.return_suffix}",
-            _listed(own, lambda each: display.expected(each * model.horizon)),
-        )
-    if study.analysis.data.cash_rate is not None:
-        yield "Cash earns", percent(study.analysis.data.cash_rate)
-    if not model.is_plain:
-        options = ("seed", "sobol", "degrees_of_freedom", "half_life", "block")
-        yield from (
-            (name.replace("_", " ").capitalize(), str(getattr(model, name)))
-            for name in options
-            if getattr(model, name) is not None
-        )
-    if model.moments:
-        yield "Means and covariances", "stated, not fitted"
-    for shock in model.shocks:
-        yield (
-            shock.name,
-            f"{_listed(shock.moves, display.loss)}, with probability {percent(shock.probability)}",
-        )
-
-
-def _inputs(study: Study) -> Section:
-    names, values = zip(*_settings(study), strict=True)
-    tables = {
-        "Settings": summary.table_of(pd.Index(names, name="Setting"), {"Value": (values, None)})
-    }
+def _appendix(study: Study) -> Section:
+    best, display, notes = study.optimal(), study.display, _data_notes(study)
+    tables = {"Settings": settings.settings_table(study)}
     if study.reading.listings:
         tables["What was fetched"] = summary.listings_table(study.reading)
     if study.analysis.model.views:
         tables["Views"] = view_table.outcomes_table(study)
-    sentences = [
-        f"{study.analysis.data.source.title}: {summary.describe_data(study)}.",
-        *study.reading.notes,
+    method = [
+        "VaR is the loss where the tail begins, and CVaR the average loss within it. Neither is "
+        "scaled to another horizon. A yearly return is the mean per period, times the periods.",
+        "Figures are recomputed from the weights, and are exact for the scenarios used. They are "
+        "no forecast, and no investment advice.",
+        summary.proof_sentence(best),
     ]
-    sentences += [f"{scenario_checks.describe_model(study)}.", *study.scenarios.notes]
-    if study.match.missing:
-        sentences.append(what_if.missing_sentence(study))
-    return Section("Data and settings", sentences, tables=tables)
+    lists = {
+        "Method": method,
+        "What the limits cost": [each.describe(display.units) for each in best.binding],
+        "More on the data": notes[_MOST_OPENING_NOTES - 1 :] * (len(notes) > _MOST_OPENING_NOTES),
+    }
+    return Section("Appendix", lists=lists, tables=tables)
 
 
 def _frontier(study: Study, progress: Progress) -> Section:
@@ -196,7 +193,7 @@ def _frontier(study: Study, progress: Progress) -> Section:
     return Section(
         "Frontier",
         [summary.frontier_sentence(frontiers["cvar"].figures, display)],
-        [chart],
+        charts={"The least CVaR for each expected return": chart},
         details=details,
     )
 
@@ -207,20 +204,25 @@ def _what_if(study: Study, progress: Progress) -> Section:
     better = what_if.target(study, current)
     both = {summary.CURRENT: current, what_if.target_name(study): better}
     orders, notes = what_if.trades(study, current, better)
+    change = what_if.change_sentence(study, current, better)
+    aim = f"{what_if.TARGETS[study.analysis.target]}. {change}"
     sentences = [
         what_if.headline(study),
-        *([what_if.missing_sentence(study)] if study.match.missing else []),
-        f"{what_if.TARGETS[study.analysis.target]}. "
-        f"{what_if.change_sentence(study, current, better)}",
-        *what_if.survival(study, current, better, progress),
-        *notes,
+        " ".join([aim, *what_if.survival(study, current, better, progress)]),
     ]
-    tables = {"Before and after": summary.figures_table(both, display), "Orders": orders}
+    tables = {"Orders": orders} if len(orders.frame) else {}
     if crises := what_if.crises_table(study, current):
         tables["In past crises"] = crises
     if study.match.missing:
         tables["Holdings without data"] = what_if.missing_table(study)
-    return Section(YOURS, sentences, [overlaid_histograms(study, both)], tables)
+    return Section(
+        YOURS,
+        sentences,
+        {"Before and after": summary.figures_table(both, display)},
+        {"On the orders": notes},
+        {"The losses, before and after": overlaid_histograms(study, both)},
+        tables,
+    )
 
 
 def _pinned(study: Study, progress: Progress) -> Section:
@@ -248,16 +250,18 @@ def _backtest(study: Study, progress: Progress) -> Section:
     return Section(
         "Backtest",
         [trust.backtest_sentence(own, display), setup, *own.notes],
-        [
-            trust_charts.growth_chart(runs, display),
-            trust_charts.breaches_chart(own.with_scenario_forecasts(), display),
-        ],
-        {
+        charts={
+            "Growth, out of sample": trust_charts.growth_chart(runs, display),
+            "Losses against the forecasts": trust_charts.breaches_chart(
+                own.with_scenario_forecasts(), display
+            ),
+        },
+        tables={
             "Strategies": trust.backtest_table(study, runs),
             "By calendar year": trust.years_table(runs, display),
             "Tests of the forecasts": trust.verdicts_table(own, display),
         },
-        {"Dated weights": trust.dated_weights(own, display)},
+        details={"Dated weights": trust.dated_weights(own, display)},
     )
 
 

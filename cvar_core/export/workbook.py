@@ -1,15 +1,23 @@
 """The report as an Excel workbook. Numbers are numbers, and text is never a formula."""
 
 import io
+import math
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import pandas as pd
 import xlsxwriter
 
+from cvar_core.charts.style import BLUE, GREEN
+from cvar_core.charts.weights import MOST_BARS
 from cvar_core.export.cells import decimals
-from cvar_core.export.report import Section
+from cvar_core.export.report import WEIGHTS, Section
 from cvar_core.reporting.summary import Table
+
+# Widths are in characters, and a line's height is in points.
+_FIRST_WIDTH, _WIDTH, _LINE = 26, 13, 15
+_TEXT_COLUMNS, _UPRIGHT_COLUMNS, _PAGE_COLUMNS = 7, 10, 24
 
 
 def _number_format(table: Table, column: str, currency: str) -> str:
@@ -19,87 +27,161 @@ def _number_format(table: Table, column: str, currency: str) -> str:
     return {"percent": f"{digits}%", "money": money, "price": money}.get(style, digits)
 
 
+@dataclass(frozen=True)
+class _Placed:
+    """A table, and the row of its headings."""
+
+    sheet: str
+    top: int
+    table: Table
+
+    def cells(self, column: int, most: int = 10_000) -> list[Any]:
+        last = self.top + min(len(self.table.frame), most)
+        return [self.sheet, self.top + 1, column, last, column]
+
+
 class _Writer:
     def __init__(self, stream: io.BytesIO, currency: str) -> None:
         self.book = xlsxwriter.Workbook(stream, {"in_memory": True})
         self._currency = currency
         self._format = cache(lambda **look: self.book.add_format(look))
+        self._placed: dict[str, _Placed] = {}
+        self._sheet: Any = None
+        self._row = 0
 
-    def sheet(self, name: str) -> Any:
-        sheet = self.book.add_worksheet(name)
-        sheet.set_column(0, 0, 30)
-        sheet.set_column(1, 2100, 15)
-        sheet.set_landscape()
+    def sheet(self, name: str, tables: list[Table]) -> Any:
+        columns = 1 + max((each.frame.shape[1] for each in tables), default=0)
+        sheet, self._row = self.book.add_worksheet(name), 0
+        sheet.set_column(0, 0, _FIRST_WIDTH)
+        sheet.set_column(1, max(columns, _TEXT_COLUMNS), _WIDTH)
+        sheet.hide_gridlines(2)
+        if columns > _UPRIGHT_COLUMNS:
+            sheet.set_landscape()
+        sheet.fit_to_pages(math.ceil(columns / _PAGE_COLUMNS), 0)
+        sheet.set_margins(0.5, 0.5, 0.6, 0.7)
+        sheet.set_footer("&L&A&RPage &P of &N")
+        self._sheet = sheet
         return sheet
 
-    def section(self, section: Section) -> None:
-        sheet = self.sheet(section.title)
-        sheet.fit_to_pages(1, 0)
-        sheet.write_string(0, 0, section.title, self._format(bold=True, font_size=14))
-        for row, sentence in enumerate(section.sentences, start=1):
-            sheet.write_string(row, 0, sentence)
-        row = len(section.sentences) + 2
-        for title, table in section.tables.items():
-            sheet.write_string(row, 0, title, self._format(bold=True, font_size=12))
-            self.table(sheet, row + 1, table)
-            row += len(table.frame) + 4
-        for title, table in section.details.items():
-            sheet = self.sheet(title)
-            self.table(sheet, 0, table)
-            sheet.freeze_panes(1, 1)
-            self._chart(sheet, title, table)
+    def _wrapped(self, text: str, first: int = 0, size: int = 11, **look: Any) -> None:
+        """Across the page from column `first`. Excel does not fit a merged row to its text."""
+        last = max(_TEXT_COLUMNS - 1, first + 3)
+        room = (last - first + 1) * _WIDTH + (_FIRST_WIDTH - _WIDTH) * (first == 0)
+        shown = self._format(text_wrap=True, valign="top", font_size=size, **look)
+        self._sheet.merge_range(self._row, first, self._row, last, "", shown)
+        self._sheet.write_string(self._row, first, text, shown)
+        lines = math.ceil(len(text) * size / 11 / room) or 1
+        self._sheet.set_row(self._row, lines * _LINE * size / 11 + 1)
 
-    def table(self, sheet: Any, top: int, table: Table) -> None:
-        frame = table.frame
+    def line(self, text: str, gap: int = 0, **look: Any) -> None:
+        self._row += gap
+        self._wrapped(text, **look)
+        self._row += 1
+
+    def section(self, section: Section, heading: str, dateline: str = "") -> None:
+        # Details get sheets of their own, unless that would leave this one with only a sentence.
+        tables = section.tables or (section.details if not section.opening else {})
+        self.sheet(section.title, [*section.opening.values(), *tables.values()])
+        self.line(heading, size=16, bold=True, font_color=BLUE)
+        if dateline:
+            self.line(dateline, font_color="#5A606A")
+        for place, sentence in enumerate(section.sentences):
+            self.line(sentence, bold=not place)
+        self._tables(section.opening)
+        for title, sentences in section.lists.items():
+            if sentences:
+                self.line(title, 1, size=12, bold=True)
+            for sentence in sentences:
+                self.line(sentence)
+        self._tables(tables)
+
+    def _tables(self, tables: dict[str, Table]) -> None:
+        for title, table in tables.items():
+            self.line(title, 1, size=12, bold=True)
+            self.table(title, table)
+
+    def details(self, section: Section) -> None:
+        for title, table in section.details.items():
+            if title not in self._placed:
+                sheet = self.sheet(title, [table])
+                self.table(title, table)
+                sheet.freeze_panes(1, 1)
+                sheet.repeat_rows(0)
+                sheet.repeat_columns(0)
+
+    def table(self, title: str, table: Table) -> None:
+        frame, sheet = table.frame, self._sheet
+        self._placed[title] = _Placed(sheet.name, self._row, table)
         for place, name in enumerate([frame.index.name or "", *frame.columns]):
             align = "right" if name in table.styles else "left"
-            sheet.write_string(
-                top,
-                place,
-                str(name),
-                self._format(bold=True, bottom=1, text_wrap=True, align=align),
-            )
-        for row, label in enumerate(frame.index, start=top + 1):
+            look = self._format(bold=True, text_wrap=True, align=align, bg_color="#E4EEF7")
+            sheet.write_string(self._row, place, str(name), look)
+        looks = [
+            name in table.styles
+            and self._format(num_format=_number_format(table, name, self._currency), valign="top")
+            for name in frame.columns
+        ]
+        text = self._format(text_wrap=True, valign="top", align="left", num_format="yyyy-mm-dd")
+        for label, *cells in frame.itertuples():
+            self._row += 1
             if isinstance(label, pd.Timestamp):
-                sheet.write_datetime(
-                    row, 0, label, self._format(num_format="yyyy-mm-dd", align="left")
-                )
+                sheet.write_datetime(self._row, 0, label, text)
             else:
-                sheet.write_string(row, 0, str(label))
-        for place, name in enumerate(frame.columns, start=1):
-            look = name in table.styles and self._format(
-                num_format=_number_format(table, name, self._currency)
-            )
-            for row, value in enumerate(frame[name], start=top + 1):
-                if not look:
-                    sheet.write_string(row, place, str(value))
-                elif pd.notna(value):
-                    sheet.write_number(row, place, value, look)
+                sheet.write_string(self._row, 0, str(label), text)
+            for place, (value, look) in enumerate(zip(cells, looks, strict=True), start=1):
+                if look and pd.notna(value):
+                    sheet.write_number(self._row, place, value, look)
+                elif not look and place == len(cells) and len(str(value)) > _WIDTH:
+                    self._wrapped(str(value), place)
+                elif not look:
+                    sheet.write_string(self._row, place, str(value), text)
+        self._row += 1
 
-    def _chart(self, sheet: Any, title: str, table: Table) -> None:
-        if title != "Histogram" and not title.endswith("frontier"):
-            return
-        kind, across, up = ("column", 1, 2) if title == "Histogram" else ("scatter", 3, 1)
-        chart, last = self.book.add_chart({"type": kind}), len(table.frame)
-        chart.add_series(
-            {
-                "categories": [title, 1, across, last, across],
-                "values": [title, 1, up, last, up],
-                "gap": 5,
-            }
+    def charts(self, sheet: Any) -> None:
+        """Drawn by Excel from the tables' own cells, and all on one page."""
+        curves = {"Mean-variance frontier": GREEN, "CVaR frontier": BLUE}
+        wanted = (
+            ("The largest weights", "column", 0, 1, {WEIGHTS: BLUE}),
+            ("The losses", "column", 1, 2, {"Histogram": BLUE}),
+            ("The frontiers", "scatter", 3, 1, curves),
         )
-        for set_axis, place in ((chart.set_x_axis, across), (chart.set_y_axis, up)):
-            name = table.frame.columns[place - 1]
-            set_axis({"name": name, "num_format": _number_format(table, name, self._currency)})
-        chart.set_size({"width": 640, "height": 360})
-        chart.set_legend({"none": True})
-        sheet.insert_chart(*((1, 4) if title == "Histogram" else (last + 2, 1)), chart)
+        for place, (title, kind, across, up, colours) in enumerate(wanted):
+            found = {name: self._placed[name] for name in colours if name in self._placed}
+            chart = self.book.add_chart({"type": kind, "subtype": "straight" * (kind == "scatter")})
+            for name, placed in found.items():
+                most = 10_000 if across else MOST_BARS
+                cells = {"categories": placed.cells(across, most), "values": placed.cells(up, most)}
+                colour = {"color": colours[name]}
+                chart.add_series({"name": name, "gap": 20, "fill": colour, "line": colour, **cells})
+                for set_axis, column in ((chart.set_x_axis, across), (chart.set_y_axis, up)):
+                    set_axis(self._axis(placed.table, column))
+            chart.set_title({"name": title, "name_font": {"size": 12}})
+            chart.set_legend({"position": "bottom", "none": len(found) < 2})
+            chart.set_size({"width": 720, "height": 300})
+            if found:
+                sheet.insert_chart(16 * place, 0, chart)
+        sheet.fit_to_pages(1, 1)
+
+    def _axis(self, table: Table, column: int) -> dict[str, Any]:
+        if not column:
+            return {"label_position": "low"}
+        name = table.frame.columns[column - 1]
+        look = {"label_position": "low", "major_gridlines": {"visible": False}}
+        return {"name": name, "num_format": _number_format(table, name, self._currency), **look}
 
 
-def workbook(sections: list[Section], currency: str) -> bytes:
+def workbook(title: str, dateline: str, sections: list[Section], currency: str) -> bytes:
     stream = io.BytesIO()
     writer = _Writer(stream, currency)
-    for section in sections:
-        writer.section(section)
+    writer.book.set_properties({"title": title})
+    first, *others = sections
+    writer.section(first, title, dateline)
+    charts = writer.sheet("Charts", []) if others else None
+    for section in others:
+        writer.section(section, section.title)
+    for section in others:
+        writer.details(section)
+    if charts:
+        writer.charts(charts)
     writer.book.close()
     return stream.getvalue()

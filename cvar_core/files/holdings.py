@@ -21,6 +21,7 @@ from cvar_core.files.planning.holding_tables import Section, plan_of_section, se
 from cvar_core.files.planning.plan import Plan
 from cvar_core.files.vocabulary import CURRENCY_CODE, meaning_of, plain
 from cvar_core.notes import NO_NOTES, Noted, Notes
+from cvar_core.shown import Shown
 from cvar_core.text import counted, list_names, number, percent, quoted
 
 CASH = "Cash"
@@ -39,7 +40,7 @@ _FUND_WORDS = r"\btotal\b.*\b(market|index|return|fund|etf|world|international|i
 
 
 @dataclass(frozen=True, eq=False)
-class Holdings:
+class Holdings(Shown):
     """Attributes:
     amounts: By asset: money if `in_money`, else shares of the portfolio as decimals.
     notes: What was decided, in plain sentences.

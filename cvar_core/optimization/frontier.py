@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Literal, overload
+from typing import Any, Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -22,8 +22,10 @@ from cvar_core.problem.objectives import MaxReturn, MinCVaR, MinVariance, Object
 from cvar_core.problem.problem import Problem, checked_problem, inputs_of, rules_of
 from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
+from cvar_core.shown import Shown, figure_of
 from cvar_core.solvers.methods import Method
 from cvar_core.stopping import one_solve
+from cvar_core.text import counted
 
 Risk = Literal["cvar", "variance"]
 _OBJECTIVES: dict[str, Objective] = {"cvar": MinCVaR(), "variance": MinVariance()}
@@ -38,10 +40,18 @@ _MOST_NEWTON_STEPS = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Frontier(Sequence[Portfolio]):
+class Frontier(Shown, Sequence[Portfolio]):
     """A sequence of portfolios, from the least risk to the highest return."""
 
     portfolios: tuple[Portfolio, ...]
+    risk: Risk = "cvar"
+
+    def __repr__(self) -> str:
+        return f"Frontier({counted(len(self), 'portfolio')}, risk={self.risk!r})"
+
+    def plot(self, other: "Frontier | None" = None) -> Any:
+        """A plotly figure of return against this one's risk, with the `other` theory's if given."""
+        return figure_of("frontiers", [self, other] if other else [self])
 
     @overload
     def __getitem__(self, index: int) -> Portfolio: ...
@@ -103,11 +113,11 @@ def efficient_frontier(
     highest = _top_return(problem, inputs, optional_number(max_return, "max_return"))
     span = highest - safest.expected_return
     if span <= _NO_SPAN * inputs.typical_entry:
-        return Frontier((safest,))
+        return Frontier((safest,), risk)
     at_return = _solver_by_return(problem, inputs, solver, span)
     safest = _efficient_among_safest(safest, highest, at_return, _FIGURE_OF[risk])
     if highest - safest.expected_return <= _SMALL_STEP * span:
-        return Frontier((safest,))
+        return Frontier((safest,), risk)
     found = [safest]
     path = [safest.weights.to_numpy()] * 2
     for target in np.linspace(safest.expected_return, highest, points)[1:].tolist():
@@ -116,7 +126,7 @@ def efficient_frontier(
         start = 2 * path[-1] - path[-2]
         found.append(at_return(target, start))
         path.append(found[-1].weights.to_numpy())
-    return Frontier(tuple(found))
+    return Frontier(tuple(found), risk)
 
 
 def _efficient_among_safest(

@@ -89,9 +89,14 @@ def solve(
 
 
 def _try(inputs: Inputs, problem: Problem, start: Floats) -> None:
-    """Solve a remedy's problem. A search is not run again, as it has found `start` already."""
+    """Solve a remedy's problem. A search is not run again, as it has found `start` already.
+
+    But a ratio needs more than a portfolio that meets the limits: it needs one that gains.
+    """
     if not any(limit.is_search for limit in problem.limits):
         solve(problem.without_search(), inputs, Method("working_set"), start, explain=False)
+    elif problem.objective.procedure == "ratio":
+        solve(problem, inputs, explain=False)
 
 
 def _answer(problem: Problem, inputs: Inputs, method: Method, start: Floats | None) -> Answer:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,6 +17,7 @@ from cvar_core.risk.drawdown import drawdowns
 from cvar_core.risk.tail import Tail, checked_beta, tail_of, thin_tail_note
 from cvar_core.scenarios.scenario_set import ScenarioSource, as_scenarios
 from cvar_core.scenarios.stores.store import MemoryStore
+from cvar_core.shown import Shown, figure_of
 from cvar_core.text import number, percent
 
 # Below this, β is likelier to be the share of the tail, as some libraries take it.
@@ -32,7 +33,7 @@ class Losses(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Portfolio:
+class Portfolio(Shown):
     """Weights and their figures, per period and all recomputed from the weights.
 
     Attributes:
@@ -81,6 +82,13 @@ class Portfolio:
     def worst_drawdown(self) -> float | None:
         falls = self._drawdowns()
         return None if falls is None else float(falls.max())
+
+    def plot(self, kind: str | None = None) -> Any:
+        """A plotly figure of the "losses", their "tail", the "weights" or the "contributions".
+
+        By default it is of the losses, or of the weights if the losses were too many to keep.
+        """
+        return figure_of("portfolio", self, kind)
 
     def _drawdowns(self) -> Floats | None:
         return drawdowns(self.losses.values) if self.losses and self.losses.is_path else None

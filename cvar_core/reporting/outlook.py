@@ -111,6 +111,16 @@ def return_margin(study: Study, portfolio: Portfolio) -> float | None:
     return _REACH * float(np.sqrt(variance / data.independent_count)) * study.display.horizon
 
 
+def return_sentences(study: Study, best: Portfolio) -> list[str]:
+    if (margin := return_margin(study, best)) is None:
+        return []
+    display = study.display
+    return [
+        f"The {display.return_label.lower()} is {display.expected(best.expected_return)}, give or "
+        f"take {display.expected(margin)} with 90% confidence. It is a past mean, and no forecast."
+    ]
+
+
 def returns_table(study: Study) -> Table:
     data, display = study.observed, study.display
     periods, style = display.horizon * (display.periods_per_year or 1), loss_style(display)

@@ -61,13 +61,17 @@ def weight_style(display: Display) -> Style:
     return "number" if display.in_positions else "percent"
 
 
-def describe_data(study: Study) -> str:
-    returns, frequency = study.reading.returns, study.reading.frequency
+def describe_reading(reading: Reading, rows: int | None = None) -> str:
+    returns, frequency = reading.returns, reading.frequency
     assets = counted(returns.shape[1], "asset")
     if frequency is None:
-        return f"{assets}, {counted(len(study.observed), 'scenario')} without dates"
+        return f"{assets}, {counted(rows or len(returns), 'scenario')} without dates"
     first, last = (row_label(day.normalize()) for day in returns.index[[0, -1]])
-    described = f"{assets}, {len(returns):,} {frequency.name} returns, {first} to {last}"
+    return f"{assets}, {len(returns):,} {frequency.name} returns, {first} to {last}"
+
+
+def describe_data(study: Study) -> str:
+    described = describe_reading(study.reading, len(study.observed))
     if marks := study.observed.filled:
         return f"{described}, partly filled for {list_names(list(marks.first_real), 3)}"
     return described
@@ -247,10 +251,10 @@ def proof_sentence(portfolio: Portfolio) -> str:
     return f"{how}. The best may be up to {percent(portfolio.gap, 2, 'up')} better."
 
 
-def reading_table(study: Study) -> Table:
+def reading_table(reading: Reading, periods: float | None) -> Table:
     """Figures by which a misread column stands out, from the data before any model."""
-    returns, periods = study.reading.returns, study.periods_per_year
-    style: Style = "money" if study.reading.in_money else "percent"
+    returns = reading.returns
+    style: Style = "money" if reading.in_money else "percent"
     per = " a year" if periods else ""
     return table_of(
         returns.columns.rename("Asset"),

@@ -30,7 +30,7 @@ from cvar_core.study.description import BacktestChoice
 from cvar_core.study.display import Display
 from cvar_core.study.model_changes import with_model
 from cvar_core.study.study import Study
-from cvar_core.text import capitalised, p_value, percent
+from cvar_core.text import capitalised, counted, list_names, p_value, percent
 from cvar_core.validation.backtest import Backtest, backtest
 from cvar_core.validation.bootstrap import Bootstrap, bootstrap
 from cvar_core.validation.ranking import ranked
@@ -221,6 +221,20 @@ def verdicts_table(run: Backtest, display: Display) -> Table:
         "Verdict": ([each.sentence for _, each in found], None),
     }
     return table_of(pd.Index([each.name for _, each in found], name="Test"), columns)
+
+
+def failed_tests(study: Study) -> list[str]:
+    both = forecasts_of(backtests(study)[OPTIMAL], per_period(study))
+    failed = {
+        kind: [each.name for each in run.check_forecasts() if each.outcome in ("failed", "red")]
+        for kind, run in both.items()
+    }
+    return [
+        f"In the backtest, the {kind.lower()} forecasts of risk failed "
+        f"{counted(len(names), 'test')} of 4: {list_names(names)}."
+        for kind, names in failed.items()
+        if names
+    ]
 
 
 def folds(study: Study, progress: Progress = no_progress) -> pd.DataFrame:

@@ -24,7 +24,8 @@ def open_scenarios(
 ) -> Scenarios:
     """An npy or Parquet file of returns or profit and loss, left on disk and read in blocks.
 
-    The numbers are taken as they are: nothing is detected or converted.
+    The numbers are taken as they are: nothing is converted. The `notes` say which of a Parquet
+    file's columns are assets.
 
     Args:
         distributed: Have the workers of the current `dask.distributed.Client` hold the blocks.
@@ -39,9 +40,12 @@ def open_scenarios(
         raise DataError(
             f"{file.path.name} has no numbers. Give a row per scenario and a column per asset."
         )
-    if distributed:
-        return Scenarios(ClusterStore(distributed_array(file), file.names, progress), probabilities)
-    return Scenarios(DiskStore(file, progress), probabilities)
+    store = (
+        ClusterStore(distributed_array(file), file.names, progress)
+        if distributed
+        else DiskStore(file, progress)
+    )
+    return Scenarios(store, probabilities).noting(*file.notes)
 
 
 def factor_scenarios(

@@ -42,7 +42,7 @@ def history_of(name: str, options: ReadOptions, progress: Progress) -> History:
 
     def first_pass() -> Scenarios:
         store = DiskStore(file, progress)
-        scenarios = Scenarios(store)
+        scenarios = Scenarios(store).noting(*file.notes)
         # Later passes serve other visitors, and must not report to this one.
         store.progress = no_progress
         return scenarios
@@ -69,5 +69,9 @@ def large_history(scenarios: Scenarios, identity: str, in_money: bool) -> Histor
         scenarios.store.sample(), scenarios.store.sampled_rows() + 1, scenarios.assets
     )
     return History(
-        rows, notes=Notes.of(note), in_money=in_money, is_vetted=True, whole=(identity, scenarios)
+        rows,
+        notes=Notes.of(note, *scenarios.notes),
+        in_money=in_money,
+        is_vetted=True,
+        whole=(identity, scenarios),
     )

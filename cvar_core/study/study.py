@@ -384,7 +384,9 @@ class Study:
         points = traced(replace(problem, beta=0.95))
         return self.remembered(
             ("frontier at β", problem, top),
-            lambda: Frontier(tuple(self.evaluated(each.weights.to_numpy()) for each in points)),
+            lambda: Frontier(
+                tuple(self.evaluated(each.weights.to_numpy()) for each in points), risk
+            ),
         )
 
     def frontiers(self, progress: Progress = no_progress) -> dict[Risk, Frontier]:

@@ -18,6 +18,7 @@ from cvar_core.arrays import ByAsset, Floats, by_asset, labelled
 from cvar_core.checks import checked_number
 from cvar_core.errors import ProblemError
 from cvar_core.problem.costs import Costs, paid_for
+from cvar_core.shown import Shown
 from cvar_core.text import list_names, number, percent
 
 _CASH = "cash"
@@ -29,7 +30,7 @@ _MOST_NODES = 300
 
 
 @dataclass(frozen=True, eq=False)
-class Orders:
+class Orders(Shown):
     """All by asset, but for the cash.
 
     Attributes:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,7 @@ from cvar_core.risk.tail import tail_of
 from cvar_core.scenarios.models.scenario_model import ScenarioModel
 from cvar_core.scenarios.scenario_set import Scenarios, ScenarioSource, as_scenarios
 from cvar_core.scenarios.stores.store import slices
+from cvar_core.shown import Shown, figure_of
 from cvar_core.solvers.methods import Method
 from cvar_core.text import counted, list_names, row_label
 from cvar_core.validation.forecasts import ForecastChecks, check_forecasts
@@ -35,7 +36,7 @@ _MOST_LOSSES = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Backtest:
+class Backtest(Shown):
     """Everything is out of sample, and per period of the data.
 
     Attributes:
@@ -113,6 +114,10 @@ class Backtest:
         if self.compound:
             return (1 + self.returns).groupby(years).prod() - 1
         return self.returns.groupby(years).sum()
+
+    def plot(self, kind: str = "growth") -> Any:
+        """A plotly figure of the "growth", the "drawdown", the "weights" or the "forecasts"."""
+        return figure_of("backtest", self, kind)
 
     def with_scenario_forecasts(self) -> "Backtest":
         """The same run, as if its forecasts had not been adaptive."""

@@ -21,9 +21,10 @@ def test_open_move_both_sliders_upload_and_change_page(page, server, stocks):
 
     nudge(page, "Confidence level", "ArrowRight", 4)
     nudge(page, "Minimum return", "End")
-    nudge(page, "Minimum return", "ArrowLeft", 25)
+    nudge(page, "Minimum return", "ArrowLeft", 5)
     best = cv.optimize(stocks, cv.Problem(beta=0.97, min_return=0.3 / 252))
     expect_figures(page, best)
+    page.get_by_role("button", name="Download CSV").click()
     with page.expect_download() as download:
         page.locator(".st-key-download_weights-csv button").click()
     saved = pd.read_csv(download.value.path(), index_col=0)["Weight"]
@@ -71,4 +72,4 @@ def test_a_slider_keeps_its_value_when_its_range_changes(page, server):
     page.keyboard.press("Enter")
     settle(page)
     expect(slider).not_to_have_attribute("max", before)
-    expect(slider).to_have_value("17.5")
+    expect(page.get_by_test_id("stSliderThumbValue").last).to_contain_text("17.5")

@@ -83,7 +83,7 @@ def session_of(page):
 
 
 def is_back(page, old):
-    page.wait_for_function("old => window.cvarKeeper.session !== old", arg=old, timeout=60_000)
+    page.wait_for_function("old => window.cvarKeeper.session !== old", arg=old)
     settle(page)
 
 

@@ -126,7 +126,11 @@ def test_a_file_in_blocks_here_and_on_a_cluster(tmp_path, capsys):
     np.save(
         path := tmp_path / "book.npy", profits := np.random.default_rng(0).normal(1, 5, (3000, 4))
     )
-    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(tmp_path)}
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "local_directory": str(tmp_path),
+    }
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         for where in (["--large"], ["--scheduler", cluster.scheduler_address]):
             assert main(["optimize", str(path), *where, "--kind", "pnl", "--json"]) == 0

@@ -1,5 +1,7 @@
 import csv
 import io
+from dataclasses import replace
+from datetime import date
 
 import openpyxl
 import pytest
@@ -8,6 +10,8 @@ import cvar_core as cv
 from cvar_core.export.csv import to_csv
 from cvar_core.export.documents import report_bytes
 from cvar_core.reporting import summary
+from cvar_core.study.changes import with_data
+from cvar_core.study.description import BacktestChoice
 from tests.export import studies
 
 
@@ -56,3 +60,23 @@ def test_names_are_never_formulas():
         ]
         assert "'=1+1" in texts
         assert "=1+1" not in texts
+
+
+def test_the_first_page_stands_alone():
+    study = studies.of_sample().with_analysis(
+        title="Q4 <b>review", backtest=BacktestChoice(24, "yearly")
+    )
+    kept = tuple(study.observed.assets.drop("Energy"))
+    study = with_data(study, replace(study.analysis.data, assets=kept))
+    first, *others = report_bytes(study, as_html=True).decode().split("<body>")[-1].split("<h2>")
+    for words in (
+        "Q4 &lt;b&gt;review",
+        f"{date.today():%B %Y}",
+        "Left out by choice: Energy",
+        f">{study.optimal().expected_return * 12:.2%}<",
+        "On new data like these",
+        "long-run forecasts of risk failed",
+    ):
+        assert words in first
+    assert "relative gap" not in first
+    assert "relative gap" in others[-1]

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from decimal import Decimal
 
 import dask.array
 import numpy as np
@@ -142,7 +143,7 @@ def test_a_real_cluster_also_when_a_worker_is_killed(tmp_path):
     expected = cv.optimize(PROFITS, BOOK).weights
     options = {
         "host": "127.0.0.1",
-        "dashboard_address": None,
+        "dashboard_address": "127.0.0.1:0",
         "silence_logs": 50,
         "local_directory": str(tmp_path),
     }
@@ -168,3 +169,23 @@ def test_a_real_cluster_also_when_a_worker_is_killed(tmp_path):
         victim["pid"], exchanges[:] = client.run(os.getpid)[holder], []
         np.testing.assert_allclose(cv.optimize(scenarios, BOOK).weights, expected, atol=1e-8)
         assert not victim
+
+
+def test_parquet_names_the_columns_that_it_uses_and_leaves(tmp_path):
+    rng, days = np.random.default_rng(0), pd.bdate_range("2020-01-01", periods=50)
+    cents, whole = rng.integers(-500, 500, (2, 50))
+    columns = {
+        "as of": rng.permutation(days.strftime("%Y%m%d").astype(int)),
+        "stamp": days.as_unit("s").astype("int64"),
+        "run_id": rng.integers(0, 3, 50),
+        "desk": ["north"] * 50,
+        "Exact": [Decimal(int(each)) / 100 for each in cents],
+        "Whole": whole,
+        "Rare": [-900] + [0] * 49,
+    }
+    pd.DataFrame(columns).to_parquet(tmp_path / "book.parquet")
+    found = cv.open_scenarios(tmp_path / "book.parquet")
+    means = {"Exact": cents.mean() / 100, "Whole": whole.mean(), "Rare": -18}
+    assert found.expected_returns.to_dict() == pytest.approx(means)
+    assert found.notes[0] == "Used 3 columns as assets: Exact, Whole and Rare."
+    assert all(f"{name} (" in found.notes[1] for name in list(columns)[:4])

@@ -7,6 +7,7 @@ from scipy import stats
 import cvar_core as cv
 from cvar_core.charts.fit import densities, quantile_plot
 from cvar_core.charts.losses import loss_histogram
+from cvar_core.optimization.portfolio import Losses
 from cvar_core.risk.empirical import Empirical
 from cvar_core.risk.parametric import Distribution
 from cvar_core.study.display import Display
@@ -55,18 +56,19 @@ def test_the_fit_check_against_scipy(stocks):
     assert whole.ranking().index[0] == "Student's t"
 
 
-def test_a_million_scenarios_send_no_more_than_a_thousand(stocks):
+def test_a_million_scenarios_send_little_more_than_a_thousand(stocks):
     def sizes(count):
         drawn, display = cv.simulate(stocks[["KO"]], "student_t", count), Display(0.95)
         check = cv.check_fit(stocks[["KO"]], [1], drawn)
         charts = (
-            loss_histogram(-drawn.returns["KO"].values, None, display),
+            loss_histogram(Losses(-drawn.returns["KO"].values, None, drawn.labels, False), display),
             densities(check, display, False),
             quantile_plot(check, display),
         )
         return np.array([len(chart.to_json()) for chart in charts])
 
-    assert (sizes(1_000_000) <= 1.03 * sizes(1000)).all()
+    # The histogram has up to twice the bins, to reach the worst of so many.
+    assert (sizes(1_000_000) <= [2, 1.03, 1.03] * sizes(1000)).all()
 
 
 def test_replay_by_hand():

@@ -1,6 +1,8 @@
 import pytest
 
 import cvar_core as cv
+from cvar_core.lessons.overfitting import promised_and_true
+from cvar_core.ui.lessons.syllabus import LESSONS
 
 
 @pytest.fixture
@@ -46,6 +48,7 @@ def test_the_average_is_adopted_until_a_setting_changes(monthly, industries):
 
 def test_the_reinsurance_book_on_the_ordinary_pages(visitor):
     visitor.open("data").set("selectbox", "sample", "reinsurance").open("optimize")
+    visitor.tab("optimize_tab", "Why this portfolio")
     assert "method 'cutting_plane'" in visitor.text("caption")
     weights = visitor.study.optimal().weights
     assert (weights.min(), weights.max()) == (0.5, 1.5)
@@ -57,6 +60,7 @@ def test_the_reinsurance_book_on_the_ordinary_pages(visitor):
 def test_every_method_can_be_chosen(visitor, industries, method):
     visitor.open("data").set("selectbox", "sample", "us_industries").open("optimize")
     visitor.tab("limits", True).set("selectbox", "method", method)
+    visitor.tab("optimize_tab", "Why this portfolio")
     assert f"method '{method}'" in visitor.text("caption")
     assert visitor.metrics()["1-month 95% CVaR"] == f"{cv.optimize(industries).cvar:.2%}"
 
@@ -64,33 +68,43 @@ def test_every_method_can_be_chosen(visitor, industries, method):
 @pytest.mark.parametrize(
     ("lesson", "words"),
     [
-        (1, "VaR is **1,890** and CVaR is **2,567**"),
-        (2, "103.2 against 80 + 80"),
-        (3, "local minima"),
-        (4, "Its answer is"),
-        (5, "Published rows"),
-        (6, "least 99% CVaR is"),
-        (7, "So cut again"),
-        (8, "bfgs"),
+        (1, ["On the worst 5% of days", "VaR is **1,890** and CVaR is **2,567**"]),
+        (2, ["103.2 against 80 + 80"]),
+        (3, ["local minima"]),
+        (4, ["With 70%, F is least", "Its answer is"]),
+        (5, ["Sobol points", "Published rows"]),
+        (6, ["is **16.01%**. The mean-variance portfolio's is **17.89%**", "Five stocks"]),
+        (7, ["So cut again", "The reinsurance book"]),
+        (8, ["bfgs"]),
+        (9, ["The market alone has 2.06%"]),
     ],
 )
 def test_each_lesson_opens_from_its_link(visitor, lesson, words):
     visitor.open("classroom").app.query_params["lesson"] = str(lesson)
-    assert words in visitor.run().text("markdown", "caption")
+    assert words[0] in visitor.run().text("markdown", "caption")
+    for screen, more in zip(list(LESSONS[str(lesson)].screens)[1:], words[1:], strict=True):
+        visitor.set("button_group", f"screen_{lesson}", screen)
+        assert more in visitor.text("markdown", "caption")
     assert not visitor.app.error
 
 
+def test_more_assets_lower_the_samples_cvar_and_not_the_true_one():
+    table = promised_and_true(125)
+    assert table["In the sample"].is_monotonic_decreasing
+    assert table["True"].min() == table["True"][1] == pytest.approx(0.020627, abs=1e-6)
+    assert table["True"][60] > 2 * table["In the sample"][60]
+
+
 def test_a_long_run_waits_for_its_button(visitor):
-    visitor.open("classroom").set("button_group", "lesson_choice", "7").set(
-        "multiselect", "lesson_Scenarios", [1000]
-    )
-    assert not visitor.app.dataframe
-    assert visitor.click("Run it").app.dataframe[0].value["Published speed-up"].tolist() == [13, 13]
+    visitor.open("classroom").set("button_group", "lesson_choice", "7")
+    visitor.set("button_group", "screen_7", "A whole book")
+    assert not visitor.set("multiselect", "lesson_Scenarios", [1000]).tables
+    assert visitor.click("Run it").tables[0]["Published speed-up"].tolist() == [13, 13]
 
 
 def test_a_link_to_no_lesson_says_so(visitor):
-    visitor.open("classroom").app.query_params["lesson"] = "9"
-    assert "no lesson “9”" in visitor.run().text("error")
+    visitor.open("classroom").app.query_params["lesson"] = "10"
+    assert "no lesson “10”" in visitor.run().text("error")
 
 
 def test_a_backtest_of_an_impossible_problem_shows_the_clash(monthly):

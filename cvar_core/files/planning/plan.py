@@ -8,6 +8,7 @@ from cvar_core.arrays import Mask
 from cvar_core.data.history import as_day
 from cvar_core.files.cells.grid import Grid
 from cvar_core.files.tables.table import Column
+from cvar_core.shown import Shown
 
 Content = Literal["returns", "holdings", "transactions"]
 MOST_SHOWN_COLUMNS = 60
@@ -40,7 +41,7 @@ class Line(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class Plan(Shown):
     """Attributes:
     content: "returns" stands for prices, and for profit and loss, too.
     rows: The first and the last line of the data, counted from 1.

@@ -1,5 +1,6 @@
 """Scenarios in an npy or Parquet file, read a block at a time."""
 
+import re
 import threading
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,14 +13,17 @@ from cvar_core.data.npy import npy_header
 from cvar_core.errors import DataError
 from cvar_core.progress import Progress, no_progress
 from cvar_core.scenarios.stores.store import MemoryStore, Store, slices
+from cvar_core.text import counted, list_names
 
 _READ_CELLS = 1 << 21
+_JUDGED_ROWS, _FEWEST_ORDERED = 1000, 12
+_LABEL = re.compile(r"(\w+_)?(date|time|timestamp|year|id|scenario|trial|index)", re.IGNORECASE)
 
 
 class NpyFile:
     """Read with plain reads, since a memory map would count against the process's memory."""
 
-    names = None
+    names, notes = None, ()
 
     def __init__(self, path: Path) -> None:
         self.path = path
@@ -69,7 +73,7 @@ class NpyFile:
 
 
 class ParquetFile:
-    """Every column of numbers is an asset. Dates and the index of pandas are passed over."""
+    """Every column of numbers is an asset, unless it dates or counts the rows, as `notes` say."""
 
     def __init__(self, path: Path) -> None:
         import pyarrow as pa
@@ -78,14 +82,25 @@ class ParquetFile:
         self.path = path
         with pyarrow.parquet.ParquetFile(path) as file:
             schema, count = file.schema_arrow, file.metadata.num_rows
+            whole = [each.name for each in schema if pa.types.is_integer(each.type)]
+            first = next(file.iter_batches(_JUDGED_ROWS, columns=whole), None) if whole else None
         index = (schema.pandas_metadata or {}).get("index_columns", [])
-        self.names = [
-            each.name
-            for each in schema
-            if (pa.types.is_floating(each.type) or pa.types.is_integer(each.type))
-            and each.name not in index
-        ]
+        others = {}
+        for each in schema:
+            if each.name in index:
+                others[each.name] = "the index"
+            elif each.name in whole:
+                if first and _labels_rows(each.name, first[each.name].drop_null().to_numpy()):
+                    others[each.name] = "dates or row numbers"
+            elif not (pa.types.is_floating(each.type) or pa.types.is_decimal(each.type)):
+                others[each.name] = "dates" if pa.types.is_temporal(each.type) else "not numbers"
+        self.names = [name for name in schema.names if name not in others]
         self.shape = (count, len(self.names))
+        self.notes: tuple[str, ...] = (
+            f"Used {counted(len(self.names), 'column')} as assets: {list_names(self.names, 8)}.",
+        )
+        if left := [f"{name} ({why})" for name, why in others.items()]:
+            self.notes += (f"Left out {list_names(left, 20)}.",)
 
     def blocks(self, wanted: Indices | None = None) -> Iterator[tuple[Indices, Any]]:
         import pyarrow.parquet
@@ -96,11 +111,30 @@ class ParquetFile:
                 self.path, pre_buffer=False, buffer_size=1 << 16
             ) as file:
                 for batch in file.iter_batches(step, columns=self.names):
-                    columns = [column.to_numpy(zero_copy_only=False) for column in batch.columns]
+                    columns = [_floats(column) for column in batch.columns]
                     yield np.arange(start, start + len(batch)), np.array(columns).T
                     start += len(batch)
         except (OSError, ValueError) as error:
             raise DataError(f"{self.path.name} is damaged. Save it again.") from error
+
+
+def _floats(column: Any) -> Any:
+    import pyarrow as pa
+
+    column = column.cast(pa.float64()) if pa.types.is_decimal(column.type) else column
+    return column.to_numpy(zero_copy_only=False)
+
+
+def _labels_rows(name: str, values: Any) -> bool:
+    """Whole numbers may be profit and loss, which neither keeps its order nor spells dates."""
+    if _LABEL.fullmatch(name):
+        return True
+    if values.size < _FEWEST_ORDERED or not np.ptp(values):
+        return False
+    steps, month, day = np.diff(values.astype(float)), values // 100 % 100, values % 100
+    is_date = (abs(values / 1e4 - 2000) < 200) & (month >= 1) & (month <= 12) & (day <= 31)
+    is_ordered = (steps >= 0).all() or (steps <= 0).all()
+    return bool(is_date.all() or (is_ordered and np.count_nonzero(steps) > steps.size / 2))
 
 
 def open_matrix(path: Path) -> NpyFile | ParquetFile:

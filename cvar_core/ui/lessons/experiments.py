@@ -1,6 +1,7 @@
-"""Lessons 5 to 8: the published experiments."""
+"""Lessons 5 to 9: the experiments."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -10,6 +11,7 @@ from cvar_core.charts import lessons as charts
 from cvar_core.data import published
 from cvar_core.data.samples import load_sample
 from cvar_core.lessons import cuts, sampling
+from cvar_core.lessons.overfitting import promised_and_true
 from cvar_core.optimization.optimize import optimize
 from cvar_core.problem.objectives import MinVariance
 from cvar_core.problem.problem import Problem
@@ -25,23 +27,24 @@ from cvar_core.ui.lessons.parts import choice, computed, explain
 _LARGEST_LP = 2_000_000
 
 
-def three_assets() -> None:
+def sampling_error() -> None:
     left, right = explain(
         "Three assets have normal returns, so the exact answer is known. Rockafellar and Uryasev "
         "(2000) drew samples and solved those instead. The error is the sample's, whatever the "
         "method, and evenly spread Sobol points shrink it much faster than random ones.",
         r"\mathrm{CVaR}_\beta=-\mu\cdot x+\sigma\,\frac{\varphi(\Phi^{-1}(\beta))}{1-\beta}",
     )
-    with left, st.container(horizontal=True, vertical_alignment="bottom"):
-        method = choice("Method for the table", "method", METHODS[1:], "working_set")
-        sobol = state.local(st.checkbox, "Sobol", "lesson_sobol", False)
+    left.caption("The chart is at 95%, over 5 seeds.")
     with right:
-        show.chart(
-            charts.sampling_errors(
-                remembered("errors", lambda: sampling.sampling_errors(0.95, seeds=5))
-            ),
-            "errors",
-        )
+        errors = remembered("errors", lambda: sampling.sampling_errors(0.95, seeds=5))
+        show.chart(charts.sampling_errors(errors), "errors")
+
+
+def three_assets() -> None:
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        method = choice("Method", "method", METHODS[1:], "working_set", width=220)
+        sobol = state.local(st.checkbox, "Sobol", "lesson_sobol", False)
+        show.caption("Published rows: Rockafellar and Uryasev (2000), from draws of their own.")
     table = computed(
         ("three", method, sobol),
         lambda report: sampling.three_asset_table(method, sobol, progress=report),
@@ -55,11 +58,8 @@ def three_assets() -> None:
             "Iterations": "count",
             "Seconds": "number",
         }
-        show.table(Table(table, styles), "three_assets", most_rows=len(table))
-        show.caption(
-            "Published rows: Rockafellar and Uryasev (2000), from draws of their own. The "
-            "chart is at 95%, over 5 seeds."
-        )
+        rows = pd.Index([f"{beta:.0%}: {count}" for beta, count in table.index], name="β: draws")
+        show.table(Table(table.set_axis(rows), styles), "three_assets", most_rows=8)
 
 
 def against_mean_variance() -> None:
@@ -74,13 +74,13 @@ def against_mean_variance() -> None:
             st.slider,
             "Skew: below 0 is towards crashes",
             "lesson_skew",
-            0.0,
+            -1.0,
             min_value=-1.0,
             max_value=1.0,
             step=0.1,
         )
         fatness = state.local(
-            st.slider, "Fat tails", "lesson_fat", 0.0, min_value=0.0, max_value=2.0, step=0.1
+            st.slider, "Fat tails", "lesson_fat", 2.0, min_value=0.0, max_value=2.0, step=0.1
         )
     scenarios, problem = (
         sampling.bent_three_assets(skew, fatness),
@@ -98,6 +98,9 @@ def against_mean_variance() -> None:
         show.chart(
             charts.rival_weights({"Least CVaR": by_cvar, "Mean-variance": by_variance}), "bent"
         )
+
+
+def five_stocks() -> None:
     best, frontier = remembered("five stocks", sampling.five_stocks)
     left, right = explain(
         "**Five stocks** by geometric Brownian motion are close to normal, so the portfolio of "
@@ -136,10 +139,9 @@ def cutting_planes() -> None:
         )
     with right:
         show.chart(charts.cuts_so_far(rounds[: count + 1], edge), "cuts")
-    _reinsurance()
 
 
-def _reinsurance() -> None:
+def reinsurance() -> None:
     st.markdown(
         "**The reinsurance book.** The full linear program grows with the scenarios, and the "
         "cuts barely do."
@@ -170,7 +172,7 @@ def _reinsurance() -> None:
         table = table.drop(columns="Profit off by", errors="ignore")
         styles: dict[str, Style] = dict.fromkeys(table.columns, "count")
         show.table(
-            Table(table.round({"Speed-up": 0}), styles | {"Seconds": "number"}), "reinsurance", 20
+            Table(table.round({"Speed-up": 0}), styles | {"Seconds": "number"}), "reinsurance", 4
         )
         show.caption(
             "The published figures are Hofmann's, from other draws, solvers and machines. Here the "
@@ -209,3 +211,24 @@ def race() -> None:
                 "; ".join(f"{name} {series.index[-1] * 1000:,.0f} ms" for name, series in ends)
                 + "."
             )
+
+
+def overfitting() -> None:
+    left, right = explain(
+        "The first asset is the market. Every other is the market plus pure noise, so none of them "
+        "can help. But the optimiser, free to sell short, finds noise that happened to cancel the "
+        "sample's worst days. On new days it only adds risk."
+    )
+    with left:
+        lengths = [125, 250, 500, 1000, 2500]
+        days = state.local(st.select_slider, "Days of data", "lesson_days", 250, options=lengths)
+        left.caption("Made-up normal returns, so the true CVaR is known. The mean of 4 samples.")
+    with right:
+        table = computed(("overfitting", days), partial(promised_and_true, days))
+        assert table is not None
+        (_, least), (promised, true) = table.iloc[0], table.iloc[-1]
+        st.markdown(
+            f"With {table.index[-1]} assets the sample promises **{promised:.2%}**, and the truth "
+            f"is **{true:.2%}**. The market alone has {least:.2%}."
+        )
+        show.chart(charts.overfitting(table), "overfitting")

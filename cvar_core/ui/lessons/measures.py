@@ -1,27 +1,49 @@
 """Lessons 1 to 4: the two measures, and the trick that makes CVaR a linear program."""
 
+import numpy as np
 import streamlit as st
 
 from cvar_core.charts import lessons as charts
 from cvar_core.lessons import measures
 from cvar_core.optimization.optimize import optimize
+from cvar_core.optimization.portfolio import evaluate
 from cvar_core.problem.problem import Problem
 from cvar_core.serving.cache import remembered
 from cvar_core.study.study import sample_history
+from cvar_core.text import percent
 from cvar_core.ui import show
 from cvar_core.ui.lessons.parts import choice, explain, percent_slider
 
 
-def var_and_cvar() -> None:
+def real_losses() -> None:
     left, right = explain(
-        "Take a hundred equally likely losses, from −79 to 20. **VaR** is where the worst 1 − β of "
-        "them begin. **CVaR** is their average, with the loss on the boundary counted in part. "
-        "Counting it whole gives CVaR⁻, and leaving it out gives CVaR⁺.",
+        "These are the daily losses of 20 US stocks in equal parts, from 2005 to 2022. Most are "
+        "small, and a few are huge. **VaR** is the loss where the worst 1 − β of the days begin. "
+        "**CVaR** is the average loss on those days.",
         r"\mathrm{VaR}_\beta=\min\{a : P(L\le a)\ge\beta\}",
+    )
+    with left:
+        beta = percent_slider("Confidence level β", "real", 95, 80, 99.5, 0.5)
+    returns = sample_history("us_stocks").values
+    held = evaluate(returns, np.full(returns.shape[1], 1 / returns.shape[1]), beta)
+    assert held.losses
+    with right:
+        st.markdown(
+            f"On the worst {percent(1 - beta)} of days the loss is at least **{held.var:.2%}**, "
+            f"and **{held.cvar:.2%}** on average."
+        )
+        show.chart(charts.real_losses(held.losses, beta), "real")
+
+
+def at_the_boundary() -> None:
+    left, right = explain(
+        "Take a hundred equally likely losses, from −79 to 20. The tail may end in the middle of "
+        "one. **CVaR** counts that loss in part. Counting it whole gives CVaR⁻, and leaving it out "
+        "gives CVaR⁺.",
         r"\mathrm{CVaR}^-\le\mathrm{CVaR}\le\mathrm{CVaR}^+",
     )
     with left:
-        beta = percent_slider("Confidence level β", "hundred", 95, 80, 99.75, 0.25)
+        beta = percent_slider("Confidence level β", "hundred", 95.5, 80, 99.75, 0.25)
     found = measures.measures_of(measures.HUNDRED_LOSSES, beta)
     with right:
         with st.container(horizontal=True):
@@ -31,7 +53,7 @@ def var_and_cvar() -> None:
                 st.metric(name, "none" if value is None else f"{value:.4g}")
         show.chart(charts.hundred_losses(beta), "hundred")
     days = measures.measures_of(-measures.TWENTY_RETURNS * measures.INVESTED, beta)
-    st.markdown(
+    left.markdown(
         f"**In money.** Invest {measures.INVESTED:,} for a day, and judge by twenty days of which "
         f"the worst two returned −2.567% and −1.890%. At {beta * 100:g}%, VaR is "
         f"**{days.var:,.0f}** "
@@ -64,15 +86,15 @@ def hard_to_minimise() -> None:
         "Mix two industries, over their last 120 months in the sample. CVaR is convex, so going "
         "downhill finds its least value. VaR jumps from one month to another and has many dips: "
         "its true minimum takes a search over which months to give up on.",
-        r"\min a\ \ \text{with}\ \ L_k\le a+M_k b_k",
-        r"\textstyle\sum_k p_k b_k\le 1-\beta,\quad b_k\in\{0,1\}",
+        r"\begin{array}{l}\min a\ \ \text{with}\ \ L_k\le a+M_k b_k\\"
+        r"\sum_k p_k b_k\le 1-\beta,\quad b_k\in\{0,1\}\end{array}",
     )
     returns = sample_history("us_industries").values[-120:]
     with left:
         first = "Energy"
         others = [name for name in returns.columns if name != first]
-        second = choice(f"{first} mixed with", "pair", others, others[0])
-        beta = percent_slider("Confidence level β", "mix_level", 90, 80, 97, 1)
+        second = choice(f"{first} mixed with", "pair", others, "Finance")
+        beta = percent_slider("Confidence level β", "mix_level", 85, 80, 97, 1)
     found = remembered(
         ("mix", second, beta), lambda: measures.two_asset_mix(returns[[first, second]], beta)
     )
@@ -96,22 +118,33 @@ def the_trick() -> None:
     with left:
         share = percent_slider("Weight of the first asset", "share", 70, 0, 100, 1)
         beta = percent_slider("Confidence level β", "trick_level", 50, 30, 80, 5)
+    best = optimize(measures.FIVE_SCENARIOS, Problem(beta=beta))
+    own = measures.measures_of(-measures.FIVE_SCENARIOS @ [share, 1 - share], beta)
     with right:
-        show.chart(
-            charts.threshold_function(-measures.FIVE_SCENARIOS @ [share, 1 - share], beta), "trick"
+        st.markdown(
+            f"With {share:.0%}, F is least at the VaR, {own.var:.2f}%, where it is the CVaR, "
+            f"**{own.cvar:.2f}%**. The lowest that any weight reaches is **{best.cvar:.2f}%**, "
+            f"with {best.weights[0]:.0%}."
         )
+        show.chart(charts.threshold_function(share, best.weights[0], beta), "trick")
+
+
+def the_program() -> None:
+    left, right = explain(
+        "Give each scenario a variable *u* for its max. It is pushed down by the objective, and "
+        "held up by two rows. That leaves a linear program in *x*, *a* and *u*."
+    )
+    with left:
+        beta = percent_slider("Confidence level β", "trick_level", 50, 30, 80, 5)
         best = optimize(measures.FIVE_SCENARIOS, Problem(beta=beta))
         st.markdown(
-            "A variable *u* for each max makes it a linear program. Its answer is "
-            f"*x* = ({best.weights[0]:.3f}, {best.weights[1]:.3f}), with VaR {best.var:.3f}% and "
-            f"CVaR **{best.cvar:.3f}%**."
+            f"Its answer is *x* = ({best.weights[0]:.3f}, {best.weights[1]:.3f}), with VaR "
+            f"{best.var:.3f}% and CVaR **{best.cvar:.3f}%**."
         )
-        rows = [
-            rf"u_{k}\ge {-first:g}x_1{-second:+g}x_2-a"
-            for k, (first, second) in enumerate(measures.FIVE_SCENARIOS, 1)
-        ]
-        objective = rf"\min\ a+{0.2 / (1 - beta):.4g}\,(u_1+\dots+u_5)"
-        halves = [objective, *rows[:3]], [*rows[3:], "x_1+x_2=1", r"x\ge0,\ u\ge0"]
-        # Columns, so that a phone puts one half under the other.
-        for column, lines in zip(st.columns(2), halves, strict=True):
-            column.latex(r"\begin{array}{l}" + r"\\".join(lines) + r"\end{array}")
+    lines = [rf"\min\ a+{0.2 / (1 - beta):.4g}\,(u_1+\dots+u_5)"]
+    lines += [
+        rf"u_{k}\ge {-first:g}x_1{-second:+g}x_2-a"
+        for k, (first, second) in enumerate(measures.FIVE_SCENARIOS, 1)
+    ]
+    lines += ["x_1+x_2=1", r"x\ge0,\ u\ge0"]
+    right.latex(r"\Large\begin{array}{l}" + r"\\".join(lines) + r"\end{array}")

@@ -190,4 +190,4 @@ def _first_returns(study: Study) -> None:
         show.grid(summary.returns_table(first))
     with right:
         show.heading("Do these look right?")
-        show.grid(summary.reading_table(study))
+        show.grid(summary.reading_table(study.reading, study.periods_per_year))

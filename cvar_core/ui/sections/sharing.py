@@ -76,10 +76,13 @@ def draw(study: Study, page: str) -> None:
 
 def _report(study: Study, as_html: bool) -> Callable[[], bytes]:
     def make() -> bytes:
-        from cvar_core.export.documents import report_bytes
+        from cvar_core.export.documents import refusal_bytes, report_bytes
 
-        with turn():
-            return report_bytes(study, as_html)
+        try:
+            with turn():
+                return report_bytes(study, as_html)
+        except CVaRError as error:
+            return refusal_bytes(study, as_html, error)
 
     return make
 

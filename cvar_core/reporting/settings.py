@@ -1,0 +1,104 @@
+"""Every setting of a study in words, for the report."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from cvar_core.problem.limits import Group
+from cvar_core.problem.problem import rules_of
+from cvar_core.reporting.summary import Table, table_of
+from cvar_core.study.study import Study
+from cvar_core.text import capitalised, list_names, number, percent
+
+
+def mandate_sentence(study: Study) -> str:
+    if study.analysis.adopted:
+        return "“Optimal” is the average of the optimal portfolios on resamples of the data."
+    problem, units = study.problem, study.display.units
+    usual = {"budget": 1, "largest weight": 1, "smallest weight": 0}
+    asked = [rule.setting for rule in rules_of(problem, study.inputs)]
+    names = [
+        "no short selling" for each in asked if (each.name, each.value) == ("smallest weight", 0)
+    ]
+    names += [
+        f"the {each.name} at {units.write(each.value, each.unit)}"
+        for each in asked
+        if usual.get(each.name) != each.value
+    ]
+    limits = f", with {list_names(names, 5)}" if names else ""
+    return f"“Optimal” is the portfolio of {problem.objective.name}{limits}."
+
+
+def settings_table(study: Study) -> Table:
+    names, values = zip(*_settings(study), strict=True)
+    return table_of(pd.Index(names, name="Setting"), {"Value": (values, None)})
+
+
+def _listed(values: Any, write: Callable[[float], str]) -> str:
+    return "; ".join(f"{name} {write(value)}" for name, value in values.items())
+
+
+def _numbers(values: Any, write: Callable[[float], str]) -> str:
+    return _listed(values, write) if isinstance(values, Mapping) else write(values)
+
+
+def _settings(study: Study) -> Iterator[tuple[str, str]]:
+    yield from _problem_settings(study)
+    yield from _scenario_settings(study)
+    if not study.display.in_money:
+        yield "Portfolio value", study.display.money(study.display.value)
+
+
+def _problem_settings(study: Study) -> Iterator[tuple[str, str]]:
+    problem, display = study.problem, study.display
+    parameters = "".join(
+        f", {name.replace('_', ' ')} {_numbers(value, number)}"
+        for name, value in vars(problem.objective).items()
+        if value is not None
+    )
+    yield "Objective", capitalised(problem.objective.name) + parameters
+    yield "Confidence level β", percent(problem.beta, 8)
+    yield "Method", study.analysis.method
+    for rule in rules_of(problem, study.inputs):
+        yield (
+            capitalised(rule.setting.name),
+            display.units.write(rule.setting.value, rule.setting.unit),
+        )
+    for limit in problem.limits:
+        if isinstance(limit, Group):
+            yield f"Assets in {limit.name}", ", ".join(map(str, limit.assets))
+        elif hasattr(limit, "coefficients"):
+            yield f"Numbers in {limit.name}", _listed(limit.coefficients, number)  # type: ignore[attr-defined]
+    if costs := problem.costs:
+        rate = _numbers(costs.rate, display.loss)
+        if costs.sell_rate is not None:
+            rate += f" to buy and {_numbers(costs.sell_rate, display.loss)} to sell"
+        yield "Trading costs", f"{rate}, spread over {number(costs.periods)} scenarios' time"
+    if problem.benchmark is not None:
+        yield "Benchmark", _listed(problem.benchmark, display.weight)
+
+
+def _scenario_settings(study: Study) -> Iterator[tuple[str, str]]:
+    display, model = study.display, study.analysis.model
+    if own := study.analysis.expected_returns:
+        yield (
+            f"Own returns {display.return_suffix}",
+            _listed(own, lambda each: display.expected(each * model.horizon)),
+        )
+    if study.analysis.data.cash_rate is not None:
+        yield "Cash earns", percent(study.analysis.data.cash_rate)
+    if not model.is_plain:
+        options = ("seed", "sobol", "degrees_of_freedom", "half_life", "block")
+        yield from (
+            (name.replace("_", " ").capitalize(), str(getattr(model, name)))
+            for name in options
+            if getattr(model, name) is not None
+        )
+    if model.moments:
+        yield "Means and covariances", "stated, not fitted"
+    for shock in model.shocks:
+        yield (
+            shock.name,
+            f"{_listed(shock.moves, display.loss)}, with probability {percent(shock.probability)}",
+        )

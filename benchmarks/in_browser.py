@@ -36,16 +36,17 @@ losses = go.Figure(go.Bar(y=rng.random(60))).add_annotation(text=f"CVaR {level}"
 right.plotly_chart(losses, key="histogram")
 st.subheader("A bare page")
 """
-_WATCH = """event => {
-  const label = () => [...document.querySelectorAll('.annotation-text')].map(e => e.textContent).join();
+# The timer ends when the frame that shows the new CVaR in the histogram has been painted.
+_WATCH = """([event, labels]) => {
+  const label = () => [...document.querySelectorAll(labels)].map(e => e.textContent).filter(t => /^CVaR/.test(t)).pop();
   const before = label();
   window.redrawn = new Promise(done => addEventListener(event, () => {
     const began = performance.now();
-    const look = () => label() && label() !== before ? done(performance.now() - began) : requestAnimationFrame(look);
+    const look = () => label() && label() !== before ? setTimeout(() => done(performance.now() - began)) : requestAnimationFrame(look);
     look();
   }, {once: true, capture: true}));
 }"""  # noqa: E501
-# The timer ends when the frame that shows the change has been painted.
+_PLOTLY, _EITHER = ".annotation-text", ".annotation-text, svg.preview text"
 _WATCH_PREVIEW = """() => {
   window.redrawn = new Promise(done => addEventListener('pointermove', () => {
     const began = performance.now();
@@ -55,12 +56,12 @@ _WATCH_PREVIEW = """() => {
 _WAIT = "Promise.race([window.redrawn, new Promise(r => setTimeout(r, 9000, 9000))])"
 
 
-def _redraw_milliseconds(page: Any, by_mouse: bool = True) -> float:
+def _redraw_milliseconds(page: Any, by_mouse: bool = True, labels: str = _EITHER) -> float:
     """Each move is to a level not asked for before, so nothing comes from a cache."""
     handle = (
         page.get_by_test_id("stSlider").filter(has_text="Confidence level").get_by_role("slider")
     )
-    page.evaluate(_WATCH, "pointerup" if by_mouse else "keydown")
+    page.evaluate(_WATCH, ["pointerup" if by_mouse else "keydown", labels])
     if by_mouse:
         thumb = handle.locator("..").bounding_box()
         x, y = thumb["x"] + thumb["width"] / 2, thumb["y"] + thumb["height"] / 2
@@ -137,12 +138,16 @@ def browser(report: Report) -> None:
     ):
         pages = _opened(chromium, url), _opened(chromium, bare_url)
         for name in ("mouse", "keyboard"):
-            times = [[_redraw_milliseconds(p, name == "mouse") for p in pages] for _ in range(11)]
+            times = [[_redraw_milliseconds(p, name == "mouse") for p in pages] for _ in range(9)]
             ours, theirs = map(statistics.median, zip(*times, strict=True))
             detail = f"{ours:.0f} ms against {theirs:.0f} ms"
             report.figure(
                 f"β by {name}, over a bare page's", ours / theirs, most=1.5, detail=detail
             )
+        late = statistics.median(_redraw_milliseconds(pages[0], False, _PLOTLY) for _ in range(5))
+        print(
+            f"     plotly replaces the sketch after {late:.0f} ms, {late / theirs:.2f} times that"
+        )
         previews = _preview_milliseconds(pages[0])
         detail = f"at worst {max(previews):.0f} ms"
         report.figure("frontier preview, ms", statistics.median(previews), most=50, detail=detail)

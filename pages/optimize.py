@@ -1,5 +1,7 @@
 """What should I hold, and how bad is the tail?"""
 
+from functools import partial
+
 import streamlit as st
 
 from cvar_core.charts.losses import histogram_of
@@ -22,6 +24,7 @@ def answer(best: Portfolio) -> tuple[show.Place, show.Place, bool]:
     with st.container(key="lead"):
         show.lead(leading(study, summary.tail_sentence(best, display, summary.subject_of(study))))
     row = show.figures(best, display, return_margin(study, best))
+    live_frontier.sketch(study, best, st.session_state.get("zoom", False))
     left, middle, right = st.columns([25, 40, 35])
     with left:
         show.heading("What to hold")
@@ -68,27 +71,13 @@ def explanation(best: Portfolio) -> None:
             )
 
 
-# The limits keep their place whether or not they can be met, so that a clash can be mended.
-doors.draw(study)
-top = st.container(gap="xsmall")
-offer = st.container()
-limits.draw(study)
-best = None
-with top, show.guarded():
-    with st.spinner("Solving"):
-        best = study.optimal()
-    row, frontier_place, is_zoomed = answer(best)
-if best:
-    show.let_browser_draw()
-    show.tabs(
-        "optimize_tab",
-        {
-            "Weights and comparison": comparison,
-            "Why this portfolio": explanation,
-            outlook.RETURNS_TAB: lambda _: outlook.returns_editor(study),
-        },
-        best,
-    )
+def details(best: Portfolio) -> None:
+    parts = {
+        "Weights and comparison": comparison,
+        "Why this portfolio": explanation,
+        outlook.RETURNS_TAB: lambda _: outlook.returns_editor(study),
+    }
+    show.tabs("optimize_tab", parts, best)
     with st.container(horizontal=True):
         pins.button("Pin this portfolio", summary.pin_name(study), best.weights)
         if study.analysis.adopted:
@@ -97,12 +86,28 @@ if best:
                 on_click=state.set_analysis,
                 kwargs={"adopted": FrozenMap({})},
             )
-    below = top.container()
-    outlook.figures(study, best, row, below)
-    with frontier_place, show.guarded("frontier_remedy"):
-        live_frontier.draw(study, best, is_zoomed, below)
+
+
+def the_rest(best: Portfolio, row: show.Place, frontier: show.Place, is_zoomed: bool) -> None:
+    """The quickest first."""
+    with bottom:
+        details(best)
+    outlook.figures(study, best, row, bars)
+    with frontier, show.guarded("frontier_remedy"):
+        live_frontier.draw(study, best, is_zoomed, bars)
     with offer:
         outlook.steadier_offer(study)
-else:
-    with st.expander(outlook.RETURNS_TAB), show.guarded("returns_remedy"):
+
+
+doors.draw(study)
+top, bars, offer = st.container(gap="xsmall"), st.container(), st.container()
+# The limits keep their place whether or not they can be met, so that a clash can be mended.
+limits.draw(study)
+bottom, best = st.container(), None
+with top, show.guarded():
+    with st.spinner("Solving"):
+        best = study.optimal()
+    show.after_the_sidebar(partial(the_rest, best, *answer(best)))
+if best is None:
+    with bottom, st.expander(outlook.RETURNS_TAB), show.guarded("returns_remedy"):
         outlook.returns_editor(study)

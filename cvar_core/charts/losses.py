@@ -15,6 +15,7 @@ from cvar_core.study.display import Display
 from cvar_core.study.study import Study
 from cvar_core.text import row_label
 
+HEADROOM = 1.05
 _MOST_BINS, _TAIL_BINS, _MOST_TICKS = 120, 30, 20
 
 
@@ -138,7 +139,7 @@ def loss_histogram(
     colours = [style.CVAR if middle > spread.var else style.BLUE for middle in spread.middles]
     x, y = loss_axes(display)
     x["range"] = [end * factor for end in spread.range]
-    y["range"] = [0, 105 * spread.shares.max()]
+    y["range"] = [0, 100 * HEADROOM * spread.shares.max()]
     shade = style.vertical_line(var, style.CVAR) | {
         "type": "rect",
         "x1": x["range"][1],
@@ -163,7 +164,7 @@ def loss_histogram(
         "align": "right",
         "xanchor": "right",
         "ax": 0,
-        "ay": -52,
+        "ay": -72,
         "arrowcolor": style.CVAR,
         "arrowwidth": 1,
     }

@@ -138,8 +138,14 @@ def quick_figure(
     traces: list[Spec], x: Spec, y: Spec, left: int = 66, top: int = 8, **layout: Any
 ) -> Figure:
     """For charts that follow a slider. With ample margins, plotly draws once and measures less."""
-    unchecked = {"ticklabeloverflow": "allow"}
+    unchecked = {
+        "ticklabeloverflow": "allow",
+        "automargin": False,
+        "tickangle": 0,
+        "fixedrange": True,
+    }
     margin = {"l": left, "r": 12, "t": top, "b": 60}
+    margin["autoexpand"] = False
     return figure(traces, x | unchecked, y | unchecked, margin=margin, **layout)
 
 

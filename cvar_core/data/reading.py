@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import pandas as pd
 
@@ -41,7 +42,7 @@ class Reading(Shown):
             return pd.DataFrame(False, returns.index, returns.columns)
         return marks.mask(returns.index, returns.columns)
 
-    @property
+    @cached_property
     def frequency(self) -> Frequency | None:
         """How often the rows come, or None when they have no dates."""
         return detect_frequency(self.returns.index)

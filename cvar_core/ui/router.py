@@ -19,24 +19,39 @@ _ICON = (
 )
 
 
-def draw(page: Page) -> None:
-    address = page.url_path
-    if address != "classroom":
+def surroundings(address: str, scripts: show.Place) -> None:
+    with scripts:
+        keeping.sync()
+        browser.mount("sorting", "sorting")
+    if address != "classroom" and keeping.is_ready():
         with st.sidebar:
             sidebar.draw(state.study())
             sharing.draw(state.study(), address)
+
+
+def draw(page: Page, scripts: show.Place) -> None:
+    # The sidebar on screen stays meanwhile, so the first page can answer a slider before all else.
+    is_sliding = st.session_state.pop("has_slid", False) and not page.url_path
+    st.session_state.is_sliding = is_sliding
+    if not is_sliding:
+        surroundings(page.url_path, scripts)
     show.messages()
     with show.guarded():
-        if address != "classroom":
-            doubts.draw(state.study(), address)
+        if page.url_path != "classroom":
+            doubts.draw(state.study(), page.url_path)
         page.run()
+    if is_sliding:
+        surroundings(page.url_path, scripts)
+    with show.guarded("later_remedy"):
+        for rest in st.session_state.later:
+            rest()
     show.csv_menu()
 
 
 st.set_page_config("CVaR Explorer", _ICON, layout="wide", initial_sidebar_state=280)
 st.html(f"<style>{browser.source('page.css')}</style>")
 asked_for = st.navigation(pages(), position="top")
-st.session_state.tables = {}
+st.session_state.tables, st.session_state.later = {}, []
 st.session_state.is_crowded = turns.is_crowded(id(state.timeline()))
 with (
     turns.redrawing(),
@@ -47,16 +62,15 @@ with (
     with st.container():
         if keeping.is_ready():
             sharing.follow_link()
-    # Before the page, which may be slow; and after it, if the page itself made a change.
-    keeping.sync()
-    browser.mount("sorting", "sorting")
-    kept = state.study()
+    hidden, kept = st.container(key="scripts"), state.study()
     if keeping.is_ready():
-        draw(asked_for)
+        draw(asked_for, hidden)
     else:
+        surroundings(asked_for.url_path, hidden)
         show.messages()
         keeping.stand_by()
     if state.study() is not kept:
         keeping.sync("late_keeper")
+st.session_state.later = []
 state.end_redraw()
 collect_garbage_at_times()

@@ -30,7 +30,6 @@ Result = TypeVar("Result")
 _MOST_CELLS, _MOST_COLUMNS = 12_000, 40
 _QUIET_SECONDS = 0.3
 _LONG_SECONDS = 1.0
-_HEAD_START_SECONDS = 0.05
 # Links, emoji codes and arrows are found after escapes are undone, so they are broken up instead.
 _LIVE = re.compile(r":(?=\S)|www(?=\.)|@|-(?=[->])|<(?=[-=])|[>~](?==)", re.IGNORECASE)
 
@@ -110,9 +109,9 @@ def chart(figure: style.Figure, key: str, is_still: bool = False, **options: Any
     st.plotly_chart(figure, key=key, config=style.CONFIG | {"staticPlot": is_still}, **options)
 
 
-def let_browser_draw() -> None:
-    """The browser draws all that has arrived in one go, so tables would hold up the charts."""
-    time.sleep(_HEAD_START_SECONDS)
+def after_the_sidebar(draw: Callable[[], None]) -> None:
+    """The router calls it last. It must draw into places that the page has kept for it."""
+    st.session_state.later.append(draw)
 
 
 def asset_colours() -> dict[Hashable, str]:

@@ -53,10 +53,11 @@ def line_to(url):
     def accept():
         with suppress(OSError):
             while near := listener.accept()[0]:
-                if not is_up.is_set():
+                far = socket.socket()
+                if not is_up.is_set() or far.connect_ex(("127.0.0.1", int(url.rsplit(":", 1)[1]))):
                     near.close()
+                    far.close()
                     continue
-                far = socket.create_connection(("127.0.0.1", int(url.rsplit(":", 1)[1])))
                 ends.extend([near, far])
                 for pair in ((near, far), (far, near)):
                     threading.Thread(target=relay, args=pair, daemon=True).start()

@@ -1,9 +1,9 @@
-// Shows the frontier's portfolio that is nearest the pointer, with no trip to the server.
-//
-// Plotly takes too long to redraw two charts on each move. So plain bars are laid over them for as
-// long as the pointer is on the frontier. All numbers and words come from charts/preview.py.
+// Quick sketches of the first screen's weights and losses, laid over plotly's charts, which take too
+// long to redraw. They show the frontier's portfolio that is nearest the pointer, with no trip to the
+// server; and a slider's answer, until plotly has it. All numbers and words are charts/preview.py's.
 
 const REACH = 70;
+const PATIENCE_MS = 10000;
 const of = (key, inner = "") => document.querySelector(`.st-key-${key} ${inner}`);
 const middle = (box) => [box.x + box.width / 2, box.y + box.height / 2];
 
@@ -13,26 +13,31 @@ function shape(parent, tag, attributes, text = "") {
   element.textContent = text;
 }
 
+function axis(svg, ticks, place, side) {
+  for (const [value, text] of ticks) shape(svg, "text", { ...place(value), "text-anchor": side, class: "tick" }, text);
+}
+
 // Each draws one chart, inside the box of that chart's own axes.
-function weights(svg, { bars, range }, box) {
+function weights(svg, { bars, range, ticks }, box) {
   const x = (value) => box.left + ((value - range[0]) / (range[1] - range[0])) * box.width;
   const step = box.height / Math.max(bars.length, 5);
   bars.forEach(([name, value, text, fill], place) => {
     const y = box.top + step * (place + 0.5);
     const [from, to] = [x(Math.min(value, 0)), x(Math.max(value, 0))];
     shape(svg, "rect", { x: from, width: to - from, y: y - 0.4 * step, height: 0.8 * step, fill });
-    shape(svg, "text", { x: box.left - 4, y: y + 4, "text-anchor": "end" }, name);
-    shape(svg, "text", { x: to + 4, y: y + 4 }, text);
+    shape(svg, "text", { x: box.left - 4, y: y + 4, "text-anchor": "end", class: "tick" }, name);
+    shape(svg, "text", { x: to + 4, y: y + 4, class: "tick" }, text);
   });
+  axis(svg, ticks, (value) => ({ x: x(value), y: box.top + box.height + 18 }), "middle");
 }
 
-function losses(svg, { range, start, width, heights, tail, colours, marks, worst, ticks }, box) {
+function losses(svg, { range, start, width, heights, tail, colours, marks, worst, ticks, levels }, box) {
   const x = (value) => box.left + ((value - range[0]) / (range[1] - range[0])) * box.width;
   const floor = box.top + box.height;
   const path = (from, to) =>
     heights.slice(from, to).map((height, place) => {
       const left = x(start + (from + place) * width);
-      return `M${left} ${floor}v${-0.95 * height * box.height}h${0.94 * (x(width) - x(0))}V${floor}`;
+      return `M${left} ${floor}v${-height * box.height}h${0.94 * (x(width) - x(0))}V${floor}`;
     });
   const shade = { x: x(marks[0][0]), width: x(range[1]) - x(marks[0][0]), y: box.top, height: box.height };
   shape(svg, "rect", { ...shade, fill: colours[1], opacity: 0.1 });
@@ -43,9 +48,10 @@ function losses(svg, { range, start, width, heights, tail, colours, marks, worst
     const label = { x: x(value) + (place ? 4 : -4), y: box.top - 6, "text-anchor": place ? "start" : "end" };
     shape(svg, "text", { ...label, style: `fill:${fill};font-weight:700;font-size:13px` }, text);
   });
-  shape(svg, "rect", { x: x(worst[0]), width: 1.5, y: floor - 34, height: 34, fill: colours[1] });
-  worst[1].forEach((text, line) => shape(svg, "text", { x: x(worst[0]), y: floor - 54 + 15 * line, "text-anchor": "end" }, text));
-  ticks.forEach(([value, text]) => shape(svg, "text", { x: x(value), y: floor + 18, "text-anchor": "middle" }, text));
+  shape(svg, "rect", { x: x(worst[0]), width: 1.5, y: floor - 54, height: 54, fill: colours[1] });
+  worst[1].forEach((text, line) => shape(svg, "text", { x: x(worst[0]), y: floor - 74 + 15 * line, "text-anchor": "end", class: "tick" }, text));
+  axis(svg, ticks, (value) => ({ x: x(value), y: floor + 18 }), "middle");
+  axis(svg, levels, (height) => ({ x: box.left - 6, y: floor - height * box.height + 4 }), "end");
 }
 
 // React owns the page's own elements. They are hidden by style, and a stand-in goes beside them.
@@ -61,8 +67,7 @@ function clear() {
   document.querySelectorAll(".previewed").forEach((element) => element.classList.remove("previewed"));
 }
 
-function show(frame, point) {
-  const [frontier, centre] = [of("place").getBoundingClientRect(), middle(point.getBoundingClientRect())];
+function sketch(frame) {
   const charts = [["weights", weights], ["histogram", losses]].flatMap(([key, draw]) => {
     const axes = of(key, ".nsewdrag");
     if (!axes || !frame[key]) return [];
@@ -72,6 +77,22 @@ function show(frame, point) {
   clear();
   for (const [key, draw, box] of charts)
     draw(standIn(of(key), document.createElementNS("http://www.w3.org/2000/svg", "svg")), frame[key], box);
+}
+
+function untilPlotlyHas(frame) {
+  sketch(frame);
+  const [own, began] = [of("histogram", "svg.preview"), performance.now()];
+  const look = () => {
+    if (!own?.isConnected) return of("histogram", "svg.preview") || clear();
+    const isDrawn = of("histogram").dataset.stale !== "true" && of("histogram", ".infolayer")?.textContent.includes(frame.histogram.marks[1][1]);
+    isDrawn || performance.now() > began + PATIENCE_MS ? clear() : setTimeout(look, 50);
+  };
+  look();
+}
+
+function show(frame, point) {
+  const [frontier, centre] = [of("place").getBoundingClientRect(), middle(point.getBoundingClientRect())];
+  sketch(frame);
   const say = (host, textContent) => host && standIn(host, Object.assign(document.createElement("span"), { textContent }));
   say(of("lead", "h3"), frame.sentence);
   document.querySelectorAll(".st-key-figures [data-testid=stMetric]").forEach((metric, place) => {
@@ -83,7 +104,8 @@ function show(frame, point) {
   ring.style.translate = `${centre[0] - frontier.x}px ${centre[1] - frontier.y}px`;
 }
 
-export default function ({ data: { frames, curve }, setTriggerValue }) {
+export default function ({ data: { answer, frames, curve }, setTriggerValue }) {
+  if (!frames) return answer ? untilPlotlyHas(answer) : undefined;
   let shown = -1;
   const points = () => of("place")?.querySelectorAll(".scatterlayer .trace")[curve]?.querySelectorAll(".point") ?? [];
   const nearest = ({ target, clientX, clientY }) => {

@@ -1,17 +1,20 @@
 """The first screen's frontier, whose portfolios are previewed in the browser and can be adopted."""
 
+import time
 from dataclasses import replace
 
 import streamlit as st
 
 from cvar_core.charts.frontier import small_frontier_chart
-from cvar_core.charts.preview import frames_of
+from cvar_core.charts.preview import frames_of, sketch_of
 from cvar_core.optimization.frontier import Risk
 from cvar_core.optimization.portfolio import Portfolio
 from cvar_core.problem.objectives import MinCVaR
 from cvar_core.reporting import summary
 from cvar_core.study.study import Study
 from cvar_core.ui import browser, show, state
+
+_HEAD_START_SECONDS = 0.25
 
 
 def adopt(risk: Risk, expected_return: float) -> None:
@@ -30,6 +33,17 @@ def adopt(risk: Risk, expected_return: float) -> None:
             f"{', without the caps on CVaR' * has_lost_caps}. Undo takes it back."
         )
     )
+
+
+def sketch(study: Study, best: Portfolio, is_zoomed: bool) -> None:
+    """A slider's answer, shown while plotly is still at work."""
+    answer = None
+    if st.session_state.is_sliding and best.losses:
+        answer = sketch_of(best, show.asset_colours(), study.display, is_zoomed)
+    browser.mount("preview", "sketch", {"answer": answer})
+    if answer:
+        # The browser draws all that has arrived in one go, so the charts would hold it up.
+        time.sleep(_HEAD_START_SECONDS)
 
 
 def draw(study: Study, best: Portfolio, is_zoomed: bool, below: show.Place) -> None:

@@ -88,6 +88,11 @@ def _horizon(study: Study) -> None:
     )
 
 
+def _slide(**fields: float | None) -> None:
+    state.set_problem(**fields)
+    st.session_state.has_slid = True
+
+
 def _beta_slider(study: Study) -> None:
     level = round(study.problem.beta * 100, 10)
     state.bound(
@@ -95,7 +100,7 @@ def _beta_slider(study: Study) -> None:
         "Confidence level β",
         "beta",
         level,
-        lambda level: state.set_problem(beta=round(level / 100, 12)),
+        lambda level: _slide(beta=round(level / 100, 12)),
         min_value=min(50.0, math.floor(level)) + 0.0,
         max_value=max(99.5, level),
         step=0.5,
@@ -136,7 +141,7 @@ def _return_slider(study: Study) -> None:
         f"Minimum return {display.return_suffix}",
         "min_return",
         -math.inf if value is None else value,
-        lambda new: state.set_problem(min_return=None if new == -math.inf else new / factor),
+        lambda new: _slide(min_return=None if new == -math.inf else new / factor),
         # A slider needs two places, even where there is nothing to choose.
         options=[-math.inf, *(sorted(texts) or [math.inf])],
         format_func=lambda level: show.literal(

@@ -11,9 +11,9 @@ from cvar_core.reporting.summary import Table
 _POLICY = "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:"
 _MOST_UNBROKEN_ROWS = 6
 # In pixels. Of the two papers, A4 is the narrower and Letter the shorter.
-_WIDTH, _HEIGHT = 690, 280
+_WIDTH, _HEIGHT = 690, 250
 _STYLE = """
-body { font: 12.5px/1.4 system-ui, sans-serif; color: #1c1f24; max-width: 690px; margin: 2em auto }
+body { font: 11.5px/1.38 system-ui, sans-serif; color: #1c1f24; max-width: 690px; margin: 2em auto }
 h1 { font-size: 1.7em; margin: 0 }
 h2 { font-size: 1.3em; margin: 1.4em 0 .5em; border-bottom: 2px solid #2380C4 }
 h3 { font-size: 1em; margin: .9em 0 .2em }
@@ -27,7 +27,9 @@ ul { padding-left: 1.2em }
 table { border-collapse: collapse; width: 100%; font-size: .92em }
 th, td { padding: .2em .45em; border-bottom: 1px solid #e3e5ea; text-align: left; vertical-align: top }
 thead th { vertical-align: bottom }
-tbody th { font-weight: normal }
+tbody th { font-weight: normal; min-width: 7.5em }
+td:not(:last-child) { white-space: nowrap }
+.number + :not(.number) { padding-left: 1.2em }
 .number { text-align: right; font-variant-numeric: tabular-nums }
 .charts { display: flex; flex-wrap: wrap; justify-content: space-between }
 figure { margin: 0; max-width: 100%; overflow-x: auto }
@@ -36,7 +38,7 @@ tr, li, figure, .together { break-inside: avoid }
   margin: 13mm 12mm 16mm;
   @bottom-right { content: "Page " counter(page) " of " counter(pages); font: 10px system-ui }
 }
-@media screen { body { padding: 0 1em } h1:hover { outline: 1px dashed #aab } }
+@media screen { body { padding: 0 1em; font-size: 13px } h1:hover { outline: 1px dashed #aab } }
 @media print { body { margin: 0 auto } .wide, figure { overflow: visible } }
 """  # noqa: E501
 

@@ -77,7 +77,8 @@ def _summary(study: Study, sections: dict[str, Section], failures: list[str]) ->
     found, subject = {summary.OPTIMAL: best}, summary.subject_of(study)
     sentences = [summary.tail_sentence(best, display, subject)]
     if YOURS in sections and (current := study.current()):
-        found = {summary.CURRENT: current, **found}
+        aim = {what_if.target_name(study): what_if.target(study, current)}
+        found = {summary.CURRENT: current, **aim, **found}
         sentences = sections[YOURS].sentences[:2]
     figures = summary.figures_table(found, display)
     figures = Table(figures.frame.loc[:, : display.volatility_label], figures.styles)
@@ -97,7 +98,7 @@ def _summary(study: Study, sections: dict[str, Section], failures: list[str]) ->
         notes = [*notes[: _MOST_OPENING_NOTES - 1], "The appendix has the rest of these notes."]
     return Section(
         "Summary",
-        [*sentences, settings.mandate_sentence(study)],
+        [*sentences, f"{settings.mandate_sentence(study)} {summary.holds_sentence(best, display)}"],
         {"Return and risk, in sample": figures},
         {
             "Warnings": doubts,
@@ -153,6 +154,13 @@ def _portfolio(study: Study, progress: Progress) -> Section:
     )
 
 
+def _used(table: Table) -> Table:
+    """Without the columns of assets that are never held."""
+    is_used = table.frame.abs().max() > 1e-9
+    is_used.iloc[:3] = True
+    return Table(table.frame.loc[:, is_used], table.styles)
+
+
 def _colours(study: Study) -> dict[Any, str]:
     return style.colours_of(study.all_assets)
 
@@ -188,7 +196,8 @@ def _frontier(study: Study, progress: Progress) -> Section:
     )
     titles = {"cvar": "CVaR frontier", "variance": "Mean-variance frontier"}
     details = {
-        titles[risk]: summary.frontier_table(each, display) for risk, each in frontiers.items()
+        titles[risk]: _used(summary.frontier_table(each, display))
+        for risk, each in frontiers.items()
     }
     return Section(
         "Frontier",
@@ -210,7 +219,7 @@ def _what_if(study: Study, progress: Progress) -> Section:
         what_if.headline(study),
         " ".join([aim, *what_if.survival(study, current, better, progress)]),
     ]
-    tables = {"Orders": orders} if len(orders.frame) else {}
+    listed, tables = {"Orders": orders} if len(orders.frame) else {}, {}
     if crises := what_if.crises_table(study, current):
         tables["In past crises"] = crises
     if study.match.missing:
@@ -218,7 +227,7 @@ def _what_if(study: Study, progress: Progress) -> Section:
     return Section(
         YOURS,
         sentences,
-        {"Before and after": summary.figures_table(both, display)},
+        {"Before and after": summary.figures_table(both, display), **listed},
         {"On the orders": notes},
         {"The losses, before and after": overlaid_histograms(study, both)},
         tables,
@@ -261,7 +270,7 @@ def _backtest(study: Study, progress: Progress) -> Section:
             "By calendar year": trust.years_table(runs, display),
             "Tests of the forecasts": trust.verdicts_table(own, display),
         },
-        details={"Dated weights": trust.dated_weights(own, display)},
+        details={"Dated weights": _used(trust.dated_weights(own, display))},
     )
 
 

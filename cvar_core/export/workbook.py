@@ -16,8 +16,8 @@ from cvar_core.export.report import WEIGHTS, Section
 from cvar_core.reporting.summary import Table
 
 # Widths are in characters, and a line's height is in points.
-_FIRST_WIDTH, _WIDTH, _LINE = 26, 13, 15
-_TEXT_COLUMNS, _UPRIGHT_COLUMNS, _PAGE_COLUMNS = 7, 10, 24
+_WIDTH, _WIDEST, _LINE = 14, 44, 15
+_TEXT_COLUMNS, _UPRIGHT_COLUMNS, _PAGE_COLUMNS = 7, 8, 26
 
 
 def _number_format(table: Table, column: str, currency: str) -> str:
@@ -47,12 +47,14 @@ class _Writer:
         self._format = cache(lambda **look: self.book.add_format(look))
         self._placed: dict[str, _Placed] = {}
         self._sheet: Any = None
-        self._row = 0
+        self._row = self._first_width = 0
 
     def sheet(self, name: str, tables: list[Table]) -> Any:
         columns = 1 + max((each.frame.shape[1] for each in tables), default=0)
         sheet, self._row = self.book.add_worksheet(name), 0
-        sheet.set_column(0, 0, _FIRST_WIDTH)
+        longest = max((len(str(label)) for each in tables for label in each.frame.index), default=0)
+        self._first_width = min(max(longest + 2, _WIDTH), _WIDEST)
+        sheet.set_column(0, 0, self._first_width)
         sheet.set_column(1, max(columns, _TEXT_COLUMNS), _WIDTH)
         sheet.hide_gridlines(2)
         if columns > _UPRIGHT_COLUMNS:
@@ -66,7 +68,7 @@ class _Writer:
     def _wrapped(self, text: str, first: int = 0, size: int = 11, **look: Any) -> None:
         """Across the page from column `first`. Excel does not fit a merged row to its text."""
         last = max(_TEXT_COLUMNS - 1, first + 3)
-        room = (last - first + 1) * _WIDTH + (_FIRST_WIDTH - _WIDTH) * (first == 0)
+        room = (last - first + 1) * _WIDTH + (self._first_width - _WIDTH) * (first == 0)
         shown = self._format(text_wrap=True, valign="top", font_size=size, **look)
         self._sheet.merge_range(self._row, first, self._row, last, "", shown)
         self._sheet.write_string(self._row, first, text, shown)
@@ -108,13 +110,21 @@ class _Writer:
                 sheet.freeze_panes(1, 1)
                 sheet.repeat_rows(0)
                 sheet.repeat_columns(0)
+                if title == "Histogram":
+                    sheet.fit_to_pages(1, 1)
 
     def table(self, title: str, table: Table) -> None:
         frame, sheet = table.frame, self._sheet
         self._placed[title] = _Placed(sheet.name, self._row, table)
         for place, name in enumerate([frame.index.name or "", *frame.columns]):
             align = "right" if name in table.styles else "left"
-            look = self._format(bold=True, text_wrap=True, align=align, bg_color="#E4EEF7")
+            look = self._format(
+                bold=True,
+                text_wrap=True,
+                align=align,
+                indent=int(place > 0 and align == "left"),
+                bg_color="#E4EEF7",
+            )
             sheet.write_string(self._row, place, str(name), look)
         looks = [
             name in table.styles
@@ -132,9 +142,14 @@ class _Writer:
                 if look and pd.notna(value):
                     sheet.write_number(self._row, place, value, look)
                 elif not look and place == len(cells) and len(str(value)) > _WIDTH:
-                    self._wrapped(str(value), place)
+                    self._wrapped(str(value), place, indent=1)
                 elif not look:
-                    sheet.write_string(self._row, place, str(value), text)
+                    sheet.write_string(
+                        self._row,
+                        place,
+                        str(value),
+                        self._format(indent=1, text_wrap=True, valign="top"),
+                    )
         self._row += 1
 
     def charts(self, sheet: Any) -> None:
@@ -152,7 +167,15 @@ class _Writer:
                 most = 10_000 if across else MOST_BARS
                 cells = {"categories": placed.cells(across, most), "values": placed.cells(up, most)}
                 colour = {"color": colours[name]}
-                chart.add_series({"name": name, "gap": 20, "fill": colour, "line": colour, **cells})
+                chart.add_series(
+                    {
+                        "name": name,
+                        "gap": 20,
+                        "fill": colour,
+                        "line": colour | {"width": 2 + 4 * (colours[name] == GREEN)},
+                        **cells,
+                    }
+                )
                 for set_axis, column in ((chart.set_x_axis, across), (chart.set_y_axis, up)):
                     set_axis(self._axis(placed.table, column))
             chart.set_title({"name": title, "name_font": {"size": 12}})

@@ -96,6 +96,10 @@ def order_notes(study: Study, found: OrderList, problem: Problem) -> list[str]:
         notes.append(f"Prices are {list_names(dates, 3)}. Check today's before you trade.")
     if unpriced := [name for name in traded if name not in found.dates]:
         notes.append(f"There is no price for {list_names(unpriced)}, so those orders are in money.")
+    if abs(rest := 1 - sum(study.analysis.holdings.values())) > 5e-5:
+        what = "cash" if rest > 0 else "borrowed"
+        amount = display.money(abs(rest) * study.analysis.value)
+        notes.append(f"Your weights add up to {1 - rest:.2%}, so {amount} is taken to be {what}.")
     if study.match.missing:
         notes.append(f"Weights here are shares of the {display.money(display.value)} with data.")
     return notes + [

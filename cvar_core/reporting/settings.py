@@ -6,9 +6,12 @@ from typing import Any
 import pandas as pd
 
 from cvar_core.problem.limits import Group
+from cvar_core.problem.position_limits import MaxTrade
 from cvar_core.problem.problem import rules_of
+from cvar_core.problem.rules import Trades
 from cvar_core.reporting.summary import Table, table_of
 from cvar_core.study.study import Study
+from cvar_core.study.trading_rules import rules_in
 from cvar_core.text import capitalised, list_names, number, percent
 
 
@@ -17,7 +20,11 @@ def mandate_sentence(study: Study) -> str:
         return "“Optimal” is the average of the optimal portfolios on resamples of the data."
     problem, units = study.problem, study.display.units
     usual = {"budget": 1, "largest weight": 1, "smallest weight": 0}
-    asked = [rule.setting for rule in rules_of(problem, study.inputs)]
+    asked = [
+        rule.setting
+        for rule in rules_of(problem, study.inputs)
+        if not isinstance(rule.quantity, Trades)
+    ]
     names = [
         "no short selling" for each in asked if (each.name, each.value) == ("smallest weight", 0)
     ]
@@ -26,6 +33,8 @@ def mandate_sentence(study: Study) -> str:
         for each in asked
         if usual.get(each.name) != each.value
     ]
+    names += [f"{name} {rule}" for name, rule in rules_in(problem).items()]
+    names += ["a cap on each trade" for each in problem.limits if isinstance(each, MaxTrade)]
     limits = f", with {list_names(names, 5)}" if names else ""
     return f"“Optimal” is the portfolio of {problem.objective.name}{limits}."
 

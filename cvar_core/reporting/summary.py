@@ -153,6 +153,11 @@ def held(weights: pd.Series) -> pd.Series:
     return weights.take(_held_places(weights))
 
 
+def holds_sentence(portfolio: Portfolio, display: Display) -> str:
+    parts = [f"{name} {display.weight(each)}" for name, each in held(portfolio.weights).items()]
+    return f"It holds {list_names(parts, 8) if parts else 'nothing'}."
+
+
 def weights_table(portfolios: Mapping[str, Portfolio], display: Display) -> Table:
     """Every asset, in the order of the first portfolio's weights."""
     (_, first), *others = portfolios.items()

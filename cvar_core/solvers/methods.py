@@ -55,7 +55,8 @@ class Method:
         solver: Solver = self._convex
         if form.divisor:
             is_boxed = np.isfinite([form.lower, form.upper])[:, : form.asset_count].all()
-            in_steps = self.name in ("auto", "working_set") and is_boxed and _has_terms(form)
+            is_quick = self.name in ("auto", "working_set") and _has_terms(form)
+            in_steps = is_boxed and (is_quick or (form.has_drawdowns and self.name != "lp"))
             solver = partial(solve_ratio_in_steps if in_steps else solve_ratio, self._convex)
         return solve_selection(solver, form, start) if form.selection else solver(form, start)
 

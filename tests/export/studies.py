@@ -53,7 +53,9 @@ def of_sample(name="us_industries"):
 def with_everything(study):
     a, b, c = study.observed.assets[:3]
     study = changes.with_weights(study, {a.upper(): 0.5, b: 0.3, "cash": 0.1, "Unknown": 0.1})
-    study = changes.with_pin(study, "First", study.equal_weights().weights)
+    study = changes.with_pin(
+        study, "First", pd.Series(1 / len(study.observed.assets), study.observed.assets)
+    )
     limits = [
         cv.MaxCVaR(0.3, {0.9: 0.5, 0.99: 0.5}),
         cv.MaxTrackingCVaR(0.4),

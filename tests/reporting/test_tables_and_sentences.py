@@ -6,7 +6,7 @@ import pytest
 import cvar_core as cv
 from cvar_core.reporting import limit_tables as tables
 from cvar_core.reporting.summary import rivals
-from cvar_core.reporting.what_if import target, trade_notes
+from cvar_core.reporting.what_if import target, trades
 from cvar_core.study import changes
 from cvar_core.study.description import Analysis
 from cvar_core.study.study import Study, sample_history
@@ -61,9 +61,10 @@ def test_no_note_speaks_of_a_minimum_return_that_the_user_never_set(study):
 
 def test_trades_that_do_not_cancel_out_say_why(study):
     part = changes.with_weights(study, {"AAPL": 0.5, "JPM": 0.3})
-    (note,) = trade_notes(part, part.current(), part.optimal())
-    assert note.startswith("Purchases exceed sales by $200,000")
-    assert not trade_notes(study, study.current(), study.optimal())
+    assert "$200,000 is taken to be cash" in " ".join(
+        trades(part, part.current(), part.optimal())[1]
+    )
+    assert "is taken to be" not in " ".join(trades(study, study.current(), study.optimal())[1])
 
 
 def test_an_answer_of_all_cash_says_why(study):

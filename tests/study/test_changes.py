@@ -5,7 +5,7 @@ import pytest
 import cvar_core as cv
 from cvar_core.study import changes
 from cvar_core.study.description import Analysis, SampleSource
-from cvar_core.study.holdings import match, tickers_for
+from cvar_core.study.holdings import match, symbol_for
 from cvar_core.study.study import Study, sample_history
 
 HELD = {"AAPL": 0.5, "AMD": 0.2, "JPM": 0.3}
@@ -23,7 +23,12 @@ def test_names_match_case_aside_but_never_by_guessing():
     )
     assert found.missing == {"Ab": 0.15, "x": 0.25}
     assert found.weights == pytest.approx({"AAPL": 2 / 3, "BRK-B": 1 / 3})
-    assert tickers_for(["brk.b", "VOD.L", "Cash", "Some Fund Class A"]) == ("BRK-B", "VOD.L")
+    assert [*map(symbol_for, ["brk.b", "VOD.L", "Cash", "Some Fund Class A"])] == [
+        "BRK-B",
+        "VOD.L",
+        None,
+        None,
+    ]
 
 
 def test_settings_that_new_data_cannot_keep_are_named(study):

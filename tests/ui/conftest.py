@@ -56,6 +56,10 @@ class Visitor:
         return self.set("file_uploader", "files", [(name, content, "text/csv")])
 
     @property
+    def html(self):
+        return "".join(each.proto.body for each in self.app.get("html"))
+
+    @property
     def study(self):
         return self.app.session_state.study
 

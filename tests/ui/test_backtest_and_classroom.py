@@ -68,7 +68,7 @@ def test_every_method_can_be_chosen(visitor, industries, method):
 @pytest.mark.parametrize(
     ("lesson", "words"),
     [
-        (1, ["On the worst 5% of days", "VaR is **1,890** and CVaR is **2,567**"]),
+        (1, ["On the worst 5% of days", "VaR is **1,890** and CVaR is **2,505**"]),
         (2, ["103.2 against 80 + 80"]),
         (3, ["local minima"]),
         (4, ["With 70%, F is least", "Its answer is"]),

@@ -54,13 +54,15 @@ def test_past_the_stated_size_only_the_settings_are_kept(visitor, monkeypatch):
 
 def test_every_place_on_the_return_slider_binds(visitor, stocks):
     slider = visitor.app.select_slider(key="min_return")
-    none, first, *_, last = slider.options
+    none, first, *_, last = (each.replace("\\", "") for each in slider.options)
     low, high = float(first.rstrip("%")), float(last.rstrip("%"))
     assert none == "none"
     assert 0 < low - 25200 * cv.optimize(stocks).expected_return <= 0.5
     assert 0 <= 25200 * stocks.mean().max() - high <= 0.5
     visitor.set("select_slider", "min_return", low)
     assert visitor.metrics()["Expected return a year"] == f"{low:.2f}%"
+    assert not visitor.set("select_slider", "min_return", high).app.error
+    assert visitor.set("select_slider", "min_return", -np.inf).study.problem.min_return is None
 
 
 @pytest.mark.parametrize(

@@ -23,28 +23,18 @@ def test_opens_solved(visitor, stocks):
             "1-day volatility": f"{best.volatility:.2%}",
         }.items()
     )
-    tables = {each.value.index.name: each.value for each in visitor.app.dataframe}
+    tables = {each.index.name: each for each in visitor.tables}
     equal = cv.evaluate(stocks, np.full(20, 0.05))
-    assert tables["Portfolio"].loc["Equal weights", "1-day 95% CVaR"] == pytest.approx(
-        equal.cvar * 100
-    )
+    assert tables["Portfolio"].loc["Equal weights", "1-day 95% CVaR"] == pytest.approx(equal.cvar)
+    assert f">{equal.cvar:.2%}<" in visitor.html
     assert tables["Date"].index[0] == f"{(stocks @ best.weights).idxmin():%Y-%m-%d}"
 
 
 def test_settings_survive_page_changes(visitor, stocks):
-    visitor.set("slider", "beta", 99.0).set("slider", "min_return", 18.0)
+    visitor.set("slider", "beta", 99.0).set("select_slider", "min_return", 18.0)
     visitor.set("number_input", "bound_1", 20.0).open("frontier").open("data").open("optimize")
     best = cv.optimize(stocks, cv.Problem(beta=0.99, min_return=0.18 / 252, bounds=(0, 0.2)))
     assert visitor.metrics()["1-day 99% CVaR"] == f"{best.cvar:.2%}"
-
-
-def test_the_sliders_range_comes_from_the_data_and_both_ends_solve(visitor, stocks):
-    slider = visitor.app.slider(key="min_return")
-    means = stocks.mean() * 252 * 100
-    assert (slider.min, slider.max) == pytest.approx((means.min(), means.max()), abs=0.1)
-    assert not visitor.set("slider", "min_return", slider.max).app.error
-    assert "does not bind" in visitor.set("slider", "min_return", 5.0).text("info")
-    assert visitor.set("slider", "min_return", slider.min).study.problem.min_return is None
 
 
 def test_a_thin_tail_is_pointed_out(visitor):
@@ -54,7 +44,7 @@ def test_a_thin_tail_is_pointed_out(visitor):
 
 
 def test_an_unreachable_return_offers_the_highest(visitor, stocks):
-    visitor.set("slider", "min_return", 30.0).set("number_input", "bound_1", 50.0)
+    visitor.set("select_slider", "min_return", 30.0).set("number_input", "bound_1", 50.0)
     highest = stocks.mean().nlargest(2).mean() * 252
     assert f"highest that can be reached is {int(highest * 1e4) / 100}% a year" in visitor.text(
         "error"

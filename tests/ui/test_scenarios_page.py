@@ -17,7 +17,7 @@ def test_the_verdict_on_the_normal_model(visitor, stocks):
 
 @pytest.mark.parametrize("model", MODEL_NAMES)
 def test_the_model_and_its_horizon_reach_the_other_pages(visitor, stocks, model):
-    visitor.set("slider", "min_return", 18.0).open("scenarios")
+    visitor.set("select_slider", "min_return", 18.0).open("scenarios")
     visitor.set("selectbox", "model", model).set("selectbox", "horizon", 10)
     assert not visitor.app.error
     best = cv.optimize(cv.simulate(stocks, model, horizon=10), cv.Problem(min_return=0.18 / 25.2))
@@ -50,7 +50,7 @@ def test_a_crisis_and_a_shock(visitor, stocks):
         "selectbox", "crisis", "March 2020"
     )
     loss = 1 - (1 + stocks["2020-02-20":"2020-03-23"]).prod() @ cv.optimize(stocks).weights
-    assert visitor.table("Portfolio").loc["Optimal", "Loss by the end"] == pytest.approx(100 * loss)
+    assert visitor.table("Portfolio").loc["Optimal", "Loss by the end"] == pytest.approx(loss)
     visitor.app.session_state.kept["shock"] = {"JNJ": -0.2}
     visitor.tab("scenario_tab", "Type a shock").click("Add it as a scenario")
     best = cv.optimize(cv.add_shocks(stocks, [cv.Shock("", {"JNJ": -0.2}, 0.01)]))
@@ -66,7 +66,7 @@ def test_views_are_met_and_reach_the_frontier(visitor, stocks):
     ]
     visitor.app.session_state.study = view_table.with_views(visitor.study, pd.DataFrame(rows))
     outcomes = visitor.open("scenarios").tab("scenario_tab", "Views").table("View")
-    assert outcomes["After"].tolist() == pytest.approx([5, 2])
+    assert outcomes["After"].tolist() == pytest.approx([0.05, 0.02])
     assert set(outcomes["Met"]) == {"yes"}
     views = [cv.MeanView("AAPL", 0.05 / 252), cv.VolatilityView("KO", 0.02)]
     assert (

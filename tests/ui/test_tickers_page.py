@@ -28,7 +28,7 @@ def test_search_confirm_try_again_and_go_weekly(form, yahoo):
     form.click("Use 7203.T (Pine Motors")
     yahoo.trouble.clear()
     form.click("Try OAK again")
-    names = form.app.dataframe[0].value["Name"].to_dict()
+    names = form.tables[0]["Name"].to_dict()
     assert names == {"7203.T": "Pine Motors", "OAK": "Oak Fund"}
     assert "14 hours before" in form.open("optimize").text("warning")
     assert form.click("Use weekly returns").study.reading.frequency.name == "weekly"

@@ -67,7 +67,7 @@ def test_from_a_broker_file_to_orders(owner, market):
 
 def test_new_money_with_nothing_sold_travels_in_files_links_and_scripts(owner, tmp_path):
     owner.set("text_input", "candidates_typed", "bay").click("Fetch and add")
-    owner.set("number_input", "deposit", 10_000.0).set("checkbox", "no_sales", True)
+    owner.set("text_input", "deposit", "10,000").set("checkbox", "no_sales", True)
     orders, study = owner.table("Order"), owner.study
     assert (orders["Shares"] > 0).all()
     assert orders["Amount"].sum() == pytest.approx(10_000, abs=100)
@@ -78,9 +78,9 @@ def test_new_money_with_nothing_sold_travels_in_files_links_and_scripts(owner, t
     np.testing.assert_allclose(
         runpy.run_path(tmp_path / "script.py")["orders"].table["trade"], orders["Shares"]
     )
-    owner.set("checkbox", "no_sales", False).set("number_input", "deposit", -5000.0)
+    owner.set("checkbox", "no_sales", False).set("text_input", "deposit", "-5000")
     assert owner.table("Order")["Amount"].sum() == pytest.approx(-5000, abs=100)
-    assert "Withdraw less" in owner.set("number_input", "deposit", -1e6).text("error")
+    assert "Withdraw less" in owner.set("text_input", "deposit", "-1m").text("error")
 
 
 @pytest.mark.parametrize(("action", "asset"), [("Is the same as", "FIR"), ("Moves like", TRUST)])
@@ -147,7 +147,7 @@ def test_drawdown_and_size_limits_on_screen_and_in_a_saved_file(visitor, industr
     assert "95% CDaR cap at 5%" in visitor.set("number_input", "MaxCDaR", 5.0).text("error")
     study = visitor.click("Raise the 95% CDaR cap").study
     assert visitor.table("Portfolio")["95% CDaR"].iloc[0] == pytest.approx(
-        100 * study.problem.limits[1].cap, rel=1e-4
+        study.problem.limits[1].cap, rel=1e-4
     )
     assert opened(saved_bytes(study)).problem == study.problem
     assert "cv.MinPosition(size=0.1" in script_of(study)

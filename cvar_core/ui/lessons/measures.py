@@ -4,6 +4,7 @@ import numpy as np
 import streamlit as st
 
 from cvar_core.charts import lessons as charts
+from cvar_core.data.samples import load_sample
 from cvar_core.lessons import measures
 from cvar_core.optimization.optimize import optimize
 from cvar_core.optimization.portfolio import evaluate
@@ -24,7 +25,7 @@ def real_losses() -> None:
     )
     with left:
         beta = percent_slider("Confidence level β", "real", 95, 80, 99.5, 0.5)
-    returns = sample_history("us_stocks").values
+    returns = remembered("real losses", lambda: load_sample("us_stocks").returns)
     held = evaluate(returns, np.full(returns.shape[1], 1 / returns.shape[1]), beta)
     assert held.losses
     with right:
@@ -43,7 +44,7 @@ def at_the_boundary() -> None:
         r"\mathrm{CVaR}^-\le\mathrm{CVaR}\le\mathrm{CVaR}^+",
     )
     with left:
-        beta = percent_slider("Confidence level β", "hundred", 95.5, 80, 99.75, 0.25)
+        beta = percent_slider("Confidence level β", "hundred", 94.5, 80, 99.75, 0.25)
     found = measures.measures_of(measures.HUNDRED_LOSSES, beta)
     with right:
         with st.container(horizontal=True):

@@ -128,4 +128,4 @@ def second_tries() -> None:
 def listings(study: Study) -> None:
     if study.reading.listings:
         show.heading("What was fetched", "Check that each is the listing that you meant.")
-        show.grid(summary.listings_table(study.reading), most_rows=6)
+        show.table(summary.listings_table(study.reading), "listings", most_rows=6)

@@ -59,8 +59,9 @@ def _blocks(section: Section, currency: str, is_first: bool) -> Iterator[str]:
             kind = ' class="Warnings"' * (title == "Warnings")
             yield f"<div{kind}><h3>{escape(title)}</h3><ul>{items}</ul></div>"
     widths = (280, _WIDTH - 290) if is_first else [_WIDTH] * len(section.charts)
+    height = _HEIGHT + 110 * (section.title == "Frontier")
     figures = [
-        f"<figure><h3>{escape(title)}</h3>{style.embedded(chart, width, _HEIGHT)}</figure>"
+        f"<figure><h3>{escape(title)}</h3>{style.embedded(chart, width, height)}</figure>"
         for (title, chart), width in zip(section.charts.items(), widths, strict=False)
     ]
     yield from [f'<div class="charts">{"".join(figures)}</div>'] if is_first else figures

@@ -116,6 +116,7 @@ class _Writer:
     def table(self, title: str, table: Table) -> None:
         frame, sheet = table.frame, self._sheet
         self._placed[title] = _Placed(sheet.name, self._row, table)
+        sheet.set_row(self._row, _LINE * (1 + any(len(str(name)) >= _WIDTH for name in frame)))
         for place, name in enumerate([frame.index.name or "", *frame.columns]):
             align = "right" if name in table.styles else "left"
             look = self._format(
@@ -142,13 +143,13 @@ class _Writer:
                 if look and pd.notna(value):
                     sheet.write_number(self._row, place, value, look)
                 elif not look and place == len(cells) and len(str(value)) > _WIDTH:
-                    self._wrapped(str(value), place, indent=1)
+                    self._wrapped(str(value), place, align="left", indent=1)
                 elif not look:
                     sheet.write_string(
                         self._row,
                         place,
                         str(value),
-                        self._format(indent=1, text_wrap=True, valign="top"),
+                        self._format(align="left", indent=1, text_wrap=True, valign="top"),
                     )
         self._row += 1
 

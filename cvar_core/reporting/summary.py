@@ -300,7 +300,8 @@ def frontier_table(frontier: Frontier, display: Display) -> Table:
 def subject_of(study: Study) -> str:
     """Names the objective, unless it is the usual one."""
     objective = study.problem.objective
-    return "this portfolio" if objective == MinCVaR() else f"the portfolio of {objective.name}"
+    usual = "the optimal portfolio" if study.has_headline else "this portfolio"
+    return usual if objective == MinCVaR() else f"the portfolio of {objective.name}"
 
 
 def pin_name(study: Study) -> str:

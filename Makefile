@@ -1,15 +1,15 @@
 # The first of these that the pinned packages have wheels for, and that can make an environment.
-FITS := import ensurepip, sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))
-PYTHON ?= $(shell for each in python3 python3.13 python3.12 python3.11; do \
+FITS := import ensurepip, sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))
+PYTHON ?= $(shell for each in python3 python3.13 python3.12 python3.11 python3.14; do \
 	$$each -c '$(FITS)' 2>/dev/null && echo $$each && break; done)
-CHECK = @$(or $(PYTHON),false) -c '$(FITS)' 2>/dev/null || { echo "Python 3.11, 3.12 or 3.13 is needed, with venv. \
+CHECK = @$(or $(PYTHON),false) -c '$(FITS)' 2>/dev/null || { echo "Python 3.11 to 3.14 is needed, with venv. \
 	Install one from python.org, or name yours: make PYTHON=/path/to/python3.13"; exit 1; }
 # Some pins have no wheels for Intel Macs. There pip chooses the versions.
 PINNED := $(if $(filter Darwin-x86_64,$(shell uname -s)-$(shell uname -m)),,-c constraints.txt)
 BIN := .venv/bin
 PINS := requirements.txt constraints.txt pyproject.toml
 
-.PHONY: run test lint bench samples
+.PHONY: run test lint bench samples screenshots
 
 run: .venv/.run
 	$(BIN)/cvar-explorer $(ARGS)
@@ -30,6 +30,9 @@ bench: .venv-bench/.ready
 
 samples: .venv/.run
 	$(BIN)/python data/make_samples.py
+
+screenshots: .venv/.dev
+	$(BIN)/python -m docs.make_screenshots
 
 $(BIN)/python:
 	$(CHECK)

@@ -56,7 +56,7 @@ TABLE = (
         description.Account,
         "prices unvalued foreign currency aliases left_out is_waiting deposit lot",
     ),
-    _trusting("SetAside", description.SetAside, "assets limits bounds expected_returns"),
+    _trusting("SetAside", description.SetAside, "assets limits bounds expected_returns common"),
     _trusting("Pin", description.Pin, "name weights"),
     _trusting(
         "ReadOptions",

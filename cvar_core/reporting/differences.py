@@ -1,5 +1,6 @@
 """A few words for the change from one study to another, for Undo and Redo to show."""
 
+from dataclasses import replace
 from operator import attrgetter
 
 from cvar_core.study.study import Study
@@ -45,9 +46,11 @@ def difference(old: Study, new: Study) -> str:
     if before.data.assets != after.data.assets and before.data.added == after.data.added:
         was, now = (set(each.data.assets or new.history.values) for each in (before, after))
         verb = "dropping" if was - now else "adding"
-        return f"{verb} {list_names(sorted(was - now or now - was), 3)}"
+        return f"{verb} {list_names(sorted(map(str, was - now or now - was)), 3)}"
     if old.problem.beta != new.problem.beta:
-        return f"β from {percent(old.problem.beta, 6)} to {percent(new.problem.beta, 6)}"
+        more = replace(new.problem, beta=old.problem.beta) != old.problem
+        levels = f"{percent(old.problem.beta, 6)} to {percent(new.problem.beta, 6)}"
+        return f"β from {levels}{', and other settings' * more}"
     if before.model == after.model and (asked := new.problem.min_return) != old.problem.min_return:
         if asked is None:
             return "clearing the minimum return"

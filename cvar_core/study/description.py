@@ -161,12 +161,16 @@ class Account:
 
 @dataclass(frozen=True)
 class SetAside:
-    """Settings of assets that are not in use. `limits` are whole, as before `assets` left them."""
+    """Settings of assets that are not in use. `limits` are whole, as before `assets` left them.
+
+    `common` are the bounds that all assets had then. An own bound that equals one follows it.
+    """
 
     assets: tuple[Any, ...] = ()
     limits: tuple[Limit, ...] = ()
     bounds: Mapping[str, Any] = field(default_factory=_no_names)
     expected_returns: Mapping[str, float] = field(default_factory=_no_names)
+    common: tuple[float | None, ...] = ()
 
 
 Target = Literal["optimal", "same_return", "same_cvar"]

@@ -26,7 +26,8 @@ def with_all_back(analysis: Analysis) -> Analysis:
     for old in aside.limits:
         field, named = BY_ASSET[type(old)], _named(old)
         away = [name for name in named if name in aside.assets]
-        place = next((at for at, each in enumerate(limits) if _is_same(each, old)), None)
+        stayed = set(named) - set(away)
+        place = next((at for at, each in enumerate(limits) if _is_same(each, old, stayed)), None)
         if place is not None:
             now = _named(limits[place])
             both: Any = (
@@ -35,14 +36,20 @@ def with_all_back(analysis: Analysis) -> Analysis:
                 else tuple(dict.fromkeys([*now, *away]))
             )
             limits[place] = replace(limits[place], **{field: both})  # type: ignore[type-var]
-        elif len(away) == len(named) and not isinstance(old, MinPosition):
+        elif not (stayed or isinstance(old, MinPosition) or _name(old) in map(_name, limits)):
             limits.append(old)
     problem = replace(problem, limits=limits)
     if aside.bounds:
         own = problem.bounds if isinstance(problem.bounds, Mapping) else {}
-        problem = replace(
-            problem, bounds={**aside.bounds, **own}, default_bounds=common_bounds(problem)
-        )
+        common = common_bounds(problem)
+        back: dict[str, Any] = {
+            name: tuple(
+                now if end == then else end
+                for end, then, now in zip(pair, aside.common, common, strict=True)
+            )
+            for name, pair in aside.bounds.items()
+        }
+        problem = replace(problem, bounds={**back, **own}, default_bounds=common)
     expected = FrozenMap({**aside.expected_returns, **analysis.expected_returns})
     return replace(analysis, problem=problem, expected_returns=expected, set_aside=SetAside())
 
@@ -56,11 +63,13 @@ def aside_from(analysis: Analysis, present: Collection[Hashable]) -> SetAside:
 
     named = {limit: _named(limit) for limit in analysis.problem.limits if type(limit) in BY_ASSET}
     away = dict.fromkeys(name for each in named.values() for name in each if name not in present)
+    bounds = absent(analysis.problem.bounds)
     return SetAside(
         tuple(away),
         tuple(limit for limit, names in named.items() if not away.keys().isdisjoint(names)),
-        absent(analysis.problem.bounds),
+        bounds,
         absent(analysis.expected_returns),
+        common_bounds(analysis.problem) if bounds else (),
     )
 
 
@@ -68,9 +77,19 @@ def _named(limit: Limit) -> Any:
     return getattr(limit, BY_ASSET[type(limit)])
 
 
-def _is_same(one: Any, other: Any) -> bool:
-    if type(one) is not type(other):
-        return False
-    if isinstance(one, Lock):
-        return bool((one.sell, one.buy) == (other.sell, other.buy))
-    return getattr(one, "name", None) == getattr(other, "name", None)
+def _name(limit: Any) -> Hashable:
+    if isinstance(limit, Lock):
+        return Lock, limit.sell, limit.buy
+    return type(limit), getattr(limit, "name", None)
+
+
+def _is_same(now: Limit, old: Limit, stayed: set[Hashable]) -> bool:
+    """By name; or by the members that `stayed`, if it was renamed."""
+    if isinstance(old, Lock | MinPosition) or type(now) is not type(old):
+        return _name(now) == _name(old)
+    is_renamed = set(_named(now)) == stayed and _ends(now) == _ends(old)
+    return bool(stayed) and (_name(now) == _name(old) or is_renamed)
+
+
+def _ends(limit: Any) -> tuple[float | None, float | None]:
+    return limit.lower, limit.upper

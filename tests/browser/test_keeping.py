@@ -195,7 +195,7 @@ def test_the_first_screen_previews_the_frontier_with_no_server(page, server, sto
     assert not sent
     page.mouse.click(box["x"] + 3, box["y"] + 3)
     expect(page.get_by_text("Adopted: the least CVaR")).to_be_visible()
-    page.mouse.move(0, 0)
+    page.mouse.move(box["x"] + 4, box["y"] + 3)
     expect(metric(page, "95% CVaR")).to_have_text(f"{wanted.cvar:.2%}")
     settle(page)
     page.get_by_role("columnheader", name="Assets held").click()

@@ -54,7 +54,7 @@ def test_past_the_stated_size_only_the_settings_are_kept(visitor, monkeypatch):
 
 def test_every_place_on_the_return_slider_binds(visitor, stocks):
     slider = visitor.app.select_slider(key="min_return")
-    none, first, *_, last = (each.replace("\\", "") for each in slider.options)
+    none, first, *_, last = slider.options
     low, high = float(first.rstrip("%")), float(last.rstrip("%"))
     assert none == "none"
     assert 0 < low - 25200 * cv.optimize(stocks).expected_return <= 0.5
@@ -113,12 +113,26 @@ def test_bounds_and_groups_come_back_with_their_assets(seed):
     assert (changed.problem.bounds, members(changed.problem)) == (problem.bounds, members(problem))
 
 
-def test_a_group_that_was_removed_meanwhile_stays_removed():
+@pytest.mark.parametrize(
+    ("members", "meanwhile", "after"),
+    [
+        (["Energy", "Retail"], {}, {}),
+        (["Energy", "Retail"], {"Renamed": {"Retail"}}, {"Renamed": {"Energy", "Retail"}}),
+        (["Energy"], {"Mine": {"Finance"}}, {"Mine": {"Finance"}}),
+    ],
+)
+def test_changes_made_while_an_asset_is_away_hold(members, meanwhile, after):
     study = studies.of_sample()
-    names, data = tuple(study.observed.assets), study.analysis.data
-    study = study.with_problem(cv.Problem(limits=[cv.Group("Two", names[:2], upper=0.3)]))
-    study = with_data(study, replace(data, assets=names[1:])).with_problem(cv.Problem())
-    assert not with_data(study, data).problem.limits
+    data, others = study.analysis.data, tuple(study.observed.assets.drop("Energy"))
+    limits = [cv.Group("Mine", members, upper=0.3)]
+    study = study.with_problem(cv.Problem(bounds={"Energy": (0.02, 1)}, limits=limits))
+    study = with_data(study, replace(data, assets=others))
+    limits = [cv.Group(name, list(assets), upper=0.3) for name, assets in meanwhile.items()]
+    problem = with_data(
+        study.with_problem(cv.Problem(bounds=(0, 0.2), limits=limits)), data
+    ).problem
+    assert {each.name: set(each.assets) for each in problem.limits} == after
+    assert (problem.bounds["Energy"], problem.default_bounds) == ((0.02, 0.2), (0, 0.2))
 
 
 def test_short_selling_and_borrowing_are_named_and_come_last(industries):

@@ -118,7 +118,11 @@ async function list(element, send) {
   const others = (await inDatabase(latestFirst)).filter((record) => record.key !== tab.record?.key);
   const buttons = others.map((record) => {
     const when = new Date(record.at).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-    const onclick = async () => offer(send, { record, data: await dataOf(record), is_chosen: true });
+    const onclick = async () => {
+      // Under a new name, it does not overwrite what this tab has now.
+      tab.name = Math.random();
+      offer(send, { record, data: await dataOf(record), is_chosen: true });
+    };
     return Object.assign(document.createElement("button"), { textContent: `${record.title}, ${when}`, onclick });
   });
   element.replaceChildren(...(buttons.length ? ["Earlier in this browser:", ...buttons] : []));
@@ -126,6 +130,9 @@ async function list(element, send) {
 
 function watch() {
   addEventListener("storage", (event) => event.key === FORGOTTEN && leave());
+  // Other tabs may have pushed this one's data out meanwhile.
+  const renew = () => tab.record && tab.digest === tab.record.digest && keep(tab.record);
+  addEventListener("focus", () => (tab.jobs = tab.jobs.then(renew).catch(() => (tab.isBlocked = true))));
   // After a lost connection the server may have forgotten us. Ask before the user's next move does.
   const app = document.querySelector("[data-test-connection-state]");
   const ask = () => app.dataset.testConnectionState === "CONNECTED" && tab.send("back", true);

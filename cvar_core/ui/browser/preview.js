@@ -3,6 +3,7 @@
 // server; and a slider's answer, until plotly has it. All numbers and words are charts/preview.py's.
 
 const REACH = 70;
+const REST = 20;
 const PATIENCE_MS = 10000;
 const of = (key, inner = "") => document.querySelector(`.st-key-${key} ${inner}`);
 const middle = (box) => [box.x + box.width / 2, box.y + box.height / 2];
@@ -115,13 +116,25 @@ export default function ({ data: { answer, frames, curve }, setTriggerValue }) {
     return Math.min(...gaps) < REACH ? gaps.indexOf(Math.min(...gaps)) : -1;
   };
   const move = (event) => {
-    const place = nearest(event);
+    // Adopting may shift the axes. Until the pointer moves on, the adopted portfolio is the one to see.
+    const [x, y] = window.cvarClicked ?? [];
+    if (Math.hypot(event.clientX - x, event.clientY - y) < REST) return;
+    window.cvarClicked = null;
+    const place = event.type === "pointerleave" ? -1 : nearest(event);
     if (place !== shown) (shown = place) < 0 ? clear() : show(frames[place], points()[place]);
   };
-  const adopt = (event) => nearest(event) >= 0 && setTriggerValue("adopted", frames[nearest(event)].expected_return);
+  const adopt = (event) => {
+    const place = nearest(event);
+    if (place < 0) return;
+    window.cvarClicked = [event.clientX, event.clientY];
+    setTriggerValue("adopted", frames[place].expected_return);
+    // The same portfolio again changes nothing that would start this script afresh.
+    setTimeout(() => listening.signal.aborted || !window.cvarClicked || ((shown = -1), clear()), 1500);
+  };
   window.cvarPreview?.abort();
   const listening = (window.cvarPreview = new AbortController());
   addEventListener("pointermove", move, { signal: listening.signal });
+  document.documentElement.addEventListener("pointerleave", move, { signal: listening.signal });
   addEventListener("click", adopt, { signal: listening.signal });
   clear();
   return () => (listening.abort(), clear());

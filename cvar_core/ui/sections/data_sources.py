@@ -101,6 +101,8 @@ def _paste() -> None:
 def _upload_outcome() -> None:
     upload, study = uploads.last("returns"), state.study()
     if upload is None:
+        if isinstance(source := study.analysis.data.source, FileSource):
+            show.caption(f"To see or correct how {source.title} was read, give it again.")
         return
     if upload.error:
         st.error(show.literal(f"{upload.error} The data in use have not changed."))

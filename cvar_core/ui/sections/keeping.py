@@ -117,8 +117,10 @@ def _take(offer: dict[str, Any]) -> None:
         study = (
             link.study_of(analysis) if _is_sample(analysis) else _with_kept_data(analysis, offer)
         )
-        if study is None:
-            line.awaited = None if has_link else (analysis, str(record.get("digest")))
+        if study is None and has_link:
+            state.tell(f"Your analysis of {analysis.data.source.title} is under “Save and share”.")
+        elif study is None:
+            line.awaited = (analysis, str(record.get("digest")))
         elif offer.get("is_chosen"):
             state.attempt(lambda _: study)
         else:
@@ -153,7 +155,10 @@ def stand_by() -> None:
         return
     analysis, source = awaited[0], awaited[0].data.source
     show.lead(f"Your settings were kept. They need their data again: {source.title}.")
-    show.caption(f"The browser keeps data of up to {MOST_KEPT_NUMBERS:,} numbers.")
+    show.caption(
+        f"The browser keeps the data of the last ten analyses, each up to {MOST_KEPT_NUMBERS:,} "
+        "numbers."
+    )
     with show.guarded():
         if not isinstance(source, FileSource):
             if st.button("Fetch them again", type="primary"):

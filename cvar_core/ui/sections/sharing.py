@@ -28,7 +28,10 @@ def follow_link() -> None:
         with st.spinner("Opening the link"):
             state.apply(lambda old: _linked(old, link.analysis_of(query)))
         if before not in (Analysis(), state.study().analysis):
-            state.tell("This is the link's analysis. Undo brings back your own.")
+            state.tell(
+                "This is the link's analysis. Undo brings back your own, "
+                "which is also listed under “Save and share”."
+            )
         st.session_state.link = (query, state.study().analysis)
     elif query and known and known[1] != state.study().analysis:
         for name in query:

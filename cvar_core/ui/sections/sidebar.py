@@ -144,9 +144,7 @@ def _return_slider(study: Study) -> None:
         lambda new: _slide(min_return=None if new == -math.inf else new / factor),
         # A slider needs two places, even where there is nothing to choose.
         options=[-math.inf, *(sorted(texts) or [math.inf])],
-        format_func=lambda level: show.literal(
-            texts.get(level, "none" if level < 0 else "no more")
-        ),
+        format_func=lambda level: texts.get(level, "none" if level < 0 else "no more"),
         disabled=not texts,
         help=HELP["min_return"],
     )

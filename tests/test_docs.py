@@ -34,7 +34,9 @@ def test_examples_and_links(page, tmp_path, monkeypatch):
     for name, anchor in re.findall(r"\]\(([\w./-]+)#?([\w-]*)\)", text):
         target = page.parent / name
         assert target.exists(), name
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text("utf-8").lower()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in target.read_text(
+            "utf-8"
+        ).lower().replace(",", "")
 
 
 def test_every_public_name_is_documented():

@@ -51,7 +51,7 @@ def _ticks(low: float, high: float, factor: float, sign: str) -> list[tuple[floa
 
 def _weights(portfolio: Portfolio, colours: Mapping[Hashable, str], display: Display) -> Spec:
     names, values, fills = bars_of(portfolio.weights, colours)
-    texts = [style.shortened(name, 16) for name in names]
+    texts = [style.shortened(name, 20) for name in names]
     bars = zip(texts, values, map(display.weight, values), fills, strict=True)
     low, high = bar_range(np.array(values))
     ticks = _ticks(low, high, display.weight_factor, display.weight_sign)

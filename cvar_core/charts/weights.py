@@ -67,8 +67,8 @@ def weight_bars(weights: pd.Series, colours: Mapping[Hashable, str], display: Di
     }
     title = "Position" if display.in_positions else "Weight"
     x = style.axis(title, display.weight_sign, range=bar_range(scaled))
-    y = style.named_axis(names, 16, range=[max(len(names), 5) - 0.5, -0.5])
-    left = 22 + 6 * max((min(len(str(name)), 16) for name in names), default=0)
+    y = style.named_axis(names, 20, range=[max(len(names), 5) - 0.5, -0.5])
+    left = 22 + 6 * max((min(len(str(name)), 20) for name in names), default=0)
     return style.quick_figure([trace], x, y, left)
 
 

@@ -2,9 +2,13 @@ import os
 import re
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from tests.browser.driver import CHROMIUM_FLAGS, find_chromium, running_server
+
+# Two test workers, a server and a browser may share two slow cores.
+_PATIENCE_MS = 60_000
+expect.set_options(timeout=_PATIENCE_MS)
 
 
 @pytest.fixture(scope="module")
@@ -27,6 +31,7 @@ def server():
 def page(browser):
     """A laptop's window. The test fails if the page asks any other host for anything."""
     context = browser.new_context(viewport={"width": 1280, "height": 720})
+    context.set_default_timeout(_PATIENCE_MS)
     asked = []
     context.on("request", lambda request: asked.append(request.url))
     yield context.new_page()

@@ -12,7 +12,6 @@ from playwright.sync_api import expect
 import cvar_core as cv
 from tests.browser.driver import STREAMLIT, metric, nudge, running_server, settle, upload
 
-expect.set_options(timeout=40_000)
 MINE = pd.DataFrame(
     np.random.default_rng(3).normal(0, 0.03, (300, 3)).round(5),
     pd.bdate_range("2020-01-01", periods=300, name="Date"),
@@ -127,7 +126,7 @@ def test_reloads_tabs_links_strangers_and_starting_again(page, browser, server):
     page.goto(f"{server}/?sample=us_industries")
     expect(page.get_by_text("Undo brings back your own")).to_be_visible()
     settle(page)
-    page.get_by_text("Save and share").click()
+    page.get_by_text("Save and share", exact=True).click()
     page.get_by_role("button", name="mine.csv, β 96%").click()
     shows(page, 96)
 

@@ -2,6 +2,7 @@ import pytest
 from playwright.sync_api import expect
 
 import cvar_core as cv
+from cvar_core.charts.style import shortened
 from cvar_core.export.saved import saved_bytes
 from tests.browser.driver import go_to, metric, nudge, settle
 from tests.export import studies
@@ -50,7 +51,9 @@ def chart_texts(page):
 
 def test_names_stay_text_on_the_pages(hostile):
     page = hostile
-    expect(page.get_by_test_id("stSidebar").get_by_text(studies.FILE_NAME)).to_be_visible()
+    expect(
+        page.get_by_test_id("stSidebar").get_by_text(studies.FILE_NAME, exact=True)
+    ).to_be_visible()
     page.get_by_role("tab", name="Why this portfolio").click()
     settle(page)
     assert {*studies.NAMES, studies.GROUP} <= chart_texts(page)
@@ -71,7 +74,8 @@ def test_the_report_opens_offline_with_its_charts_and_names_as_text(hostile, tmp
     page.context.set_offline(True)
     page.goto((tmp_path / "report.html").as_uri())
     expect(page.locator(".js-plotly-plot")).to_have_count(4)
-    assert set(studies.NAMES) <= chart_texts(page) & set(page.locator("th").all_text_contents())
+    assert set(studies.NAMES) <= set(page.locator("th").all_text_contents())
+    assert {shortened(name, 20) for name in studies.NAMES} <= chart_texts(page)
     expect(page.locator("h1")).to_have_text(f"CVaR report: {studies.FILE_NAME}")
     expect(page.locator("img, u, i, a[href*='a.b']")).to_have_count(0)
 

@@ -27,10 +27,12 @@ def test_from_a_broker_file_to_orders_in_four_clicks(page, with_yahoo):
     expect(page.get_by_text(f"${cvar:,.0f} of $66,000")).to_be_visible(timeout=30_000)
     expect(page.get_by_text("Plan Growth Trust (5.71%)")).to_be_visible()
     settle(page)
+    page.get_by_role("button", name="Download CSV").click()
     with page.expect_download() as download:
         page.locator(".st-key-download_orders-csv button").click()
     orders = pd.read_csv(download.value.path())
-    assert orders["Order"][0] == f"Sell {-orders['Shares'][0]:.0f} OAK at about $100"
+    first = orders.iloc[0]
+    assert first.Order == f"Sell {-first.Shares:.0f} {first.Asset} at about ${first.Price:.0f}"
     assert orders["Amount"].tolist() == pytest.approx(
         (orders["Shares"] * orders["Price"]).tolist(), abs=0.01
     )

@@ -68,7 +68,7 @@ def test_trades_that_do_not_cancel_out_say_why(study):
 
 
 def test_an_answer_of_all_cash_says_why(study):
-    with_cash = changes.with_weights(study, {"AAPL": 0.5, "Cash": 0.5})
+    with_cash = changes.with_weights(study, {"AAPL": 0.5, "Cash": 0.5}, keeps_cash=False)
     assert "all cash" in with_cash.optimal().notes[0]
     assert not study.optimal().notes
 

@@ -58,7 +58,11 @@ def test_from_a_broker_file_to_orders(owner, market):
     for page in ("optimize", "frontier", "scenarios", "backtest"):
         assert owner.open(page).lead.startswith("Your "), page
     report = report_bytes(owner.study, as_html=True)
-    assert report.index(b"rest of your portfolio loses") < report.index(b"this portfolio loses")
+    assert (
+        report.index(b"of your portfolio loses")
+        < report.index(b"<h2>What-if")
+        < report.index(b"<h2>Portfolio")
+    )
     assert (
         owner.open("what_if").set("checkbox", "keeps_cash", False).study.optimal().weights["Cash"]
         == 1

@@ -120,7 +120,7 @@ def walk_forward() -> None:
     with right:
         show.heading("Weights over time")
         show.chart(charts.weights_over_time(own, show.asset_colours(), per_period), "over_time")
-        show.offer_csv(trust.dated_weights(own, per_period), "dated_weights")
+        show.offer_csv(lambda: trust.dated_weights(own, per_period), "dated_weights")
     show.heading("By calendar year")
     show.table(trust.years_table(found, per_period), "years")
 
@@ -186,7 +186,7 @@ def levels() -> None:
         weight_areas(weights, weights.index.to_numpy() * 100, x, show.asset_colours(), display),
         "levels",
     )
-    show.offer_csv(trust.levels_table(weights, display), "weights_by_level")
+    show.offer_csv(lambda: trust.levels_table(weights, display), "weights_by_level")
 
 
 top = st.container()

@@ -1,5 +1,7 @@
 """What does more return cost, and does CVaR differ from mean-variance?"""
 
+from functools import partial
+
 import streamlit as st
 
 from cvar_core.charts.frontier import CURVES, frontier_chart, return_axis
@@ -13,7 +15,7 @@ from cvar_core.ui.sections import live_frontier
 study = state.study()
 display = study.display
 with show.progress("Tracing the frontiers") as report:
-    frontiers = study.frontiers(report)
+    frontiers = study.frontiers(report, is_rough=st.session_state.is_crowded)
 
 show.lead(leading(study, summary.frontier_sentence(frontiers["cvar"].figures, display)))
 against = state.local(
@@ -60,4 +62,4 @@ for column, (risk, frontier) in zip(st.columns(2, gap="medium"), frontiers.items
             x, like = return_axis(display), frontiers["cvar"].weights
             areas = weight_areas(frontier.weights, returns, x, colours, display, like)
             show.chart(areas, f"areas_{risk}")
-        show.offer_csv(summary.frontier_table(frontier, display), f"frontier_{risk}")
+        show.offer_csv(partial(summary.frontier_table, frontier, display), f"frontier_{risk}")

@@ -58,7 +58,7 @@ def explanation(best: Portfolio) -> None:
     with left:
         show.heading("Where the CVaR comes from", HELP["contribution"])
         show.chart(contribution_bars(summary.contributions(best), display), "contributions")
-        show.offer_csv(summary.contributions_table(study, best), "contributions")
+        show.offer_csv(lambda: summary.contributions_table(study, best), "contributions")
     with right:
         show.heading("What the limits cost", HELP["binding"])
         sentences = [each.describe(display.units) for each in best.binding]
@@ -89,7 +89,12 @@ def details(best: Portfolio) -> None:
 
 
 def the_rest(best: Portfolio, row: show.Place, frontier: show.Place, is_zoomed: bool) -> None:
-    """The quickest first."""
+    """The quickest first. It is most of a redraw's work, which a class cannot have on each move."""
+    if st.session_state.is_sliding and st.session_state.is_crowded:
+        with frontier:
+            show.caption("The server is busy with others, so a slider redraws only the answer.")
+            st.button("Show the frontier and the rest")
+        return
     with bottom:
         details(best)
     outlook.figures(study, best, row, bars)

@@ -87,7 +87,7 @@ def spread_of(losses: Losses, display: Display, is_zoomed: bool = False) -> Spre
 
 
 def bars(edges: Floats, shares: Floats, colour: object, display: Display, name: str) -> Spec:
-    ranges = [f"{display.loss(a)} to {display.loss(b)}" for a, b in pairwise(edges)]
+    ranges = [f"{a} to {b}" for a, b in pairwise(map(display.loss, edges.tolist()))]
     ranges[0], ranges[-1] = f"up to {display.loss(edges[1])}", f"over {display.loss(edges[-2])}"
     return {
         "type": "bar",
@@ -95,7 +95,8 @@ def bars(edges: Floats, shares: Floats, colour: object, display: Display, name: 
         "x": (edges[:-1] + edges[1:]) / 2 * display.loss_factor,
         "y": shares * 100,
         "marker": {"color": colour},
-        "customdata": [style.label(text, 60) for text in ranges],
+        # Plotly would copy and search a list, item by item.
+        "customdata": np.array([style.label(text, 60) for text in ranges], object),
         "hovertemplate": "Loss %{customdata}<br>%{y:.3g}% of scenarios<extra></extra>",
     }
 
@@ -136,7 +137,7 @@ def loss_histogram(
     """All the losses, with VaR, CVaR and the worst marked. `filled` ones are hatched."""
     spread, factor = spread_of(losses, display, is_zoomed), display.loss_factor
     edges, var, cvar = spread.edges, spread.var * factor, spread.cvar * factor
-    colours = [style.CVAR if middle > spread.var else style.BLUE for middle in spread.middles]
+    colours = np.where(spread.middles > spread.var, style.CVAR, style.BLUE).astype(object)
     x, y = loss_axes(display)
     x["range"] = [end * factor for end in spread.range]
     y["range"] = [0, 100 * HEADROOM * spread.shares.max()]

@@ -1,10 +1,12 @@
 """Long jobs take turns, and give way to everyone's quick redraws."""
 
+import math
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from itertools import takewhile
 
 from cvar_core.errors import ProblemError
 
@@ -13,11 +15,13 @@ LONGEST_QUEUE = 40
 # However busy the server is, a long job gets a tenth of the time.
 _PAUSE_PER_SECOND_WORKED = 9
 
+_QUICK_SECONDS = 0.4
 _CROWD, _CROWD_SECONDS = 8, 10
 
 _changed = threading.Condition()
 _queue: deque[int] = deque()
-_redrawing: set[int] = set()
+# In order of arrival, with the time at which each began its work.
+_redrawing: dict[int, float] = {}
 _last_seen: dict[object, float] = {}
 
 
@@ -50,17 +54,29 @@ def turn(waiting: Callable[[int], None] = lambda ahead: None) -> Iterator[None]:
 
 
 @contextmanager
-def redrawing() -> Iterator[None]:
-    """Someone is waiting for a page."""
+def redrawing(is_crowded: bool = False) -> Iterator[None]:
+    """Someone is waiting for a page.
+
+    In a crowd they go one by one, as threads that fight over Python's lock all finish later.
+    """
     me = threading.get_ident()
     with _changed:
-        _redrawing.add(me)
+        _redrawing[me] = math.inf
+        while is_crowded and _is_anyone_ahead(me):
+            _changed.wait(_QUICK_SECONDS / 4)
+        _redrawing[me] = time.monotonic()
     try:
         yield
     finally:
         with _changed:
-            _redrawing.discard(me)
+            del _redrawing[me]
             _changed.notify_all()
+
+
+def _is_anyone_ahead(me: int) -> bool:
+    """A redraw that turns out slow holds up nobody."""
+    earlier = takewhile(me.__ne__, _redrawing)
+    return any(_redrawing[each] > time.monotonic() - _QUICK_SECONDS for each in earlier)
 
 
 def is_crowded(visitor: object) -> bool:
@@ -77,7 +93,7 @@ def give_way(seconds_worked: float) -> None:
     """Pause a long job during quick redraws: a free core is no help, as Python runs one thread."""
     with _changed:
         _changed.wait_for(
-            lambda: _redrawing.issubset(_queue), _PAUSE_PER_SECOND_WORKED * seconds_worked
+            lambda: _redrawing.keys() <= set(_queue), _PAUSE_PER_SECOND_WORKED * seconds_worked
         )
 
 

@@ -53,7 +53,7 @@ from cvar_core.study.trading_rules import rules_in
 from cvar_core.text import row_label
 
 Result = TypeVar("Result")
-FRONTIER_POINTS = 30
+FRONTIER_POINTS, _ROUGH_POINTS = 30, 10
 _LONGEST_SEARCH = 60
 _MOST_LP_CELLS = 2_000_000
 _ALL_CASH = "Cash has no risk, so the answer is all cash. Set a higher minimum return to hold more."
@@ -360,9 +360,11 @@ class Study:
         limits = [each for each in self.problem.limits if not isinstance(each, MaxCVaR | MaxCDaR)]
         return replace(self.problem, objective=MinVariance(), min_return=min_return, limits=limits)
 
-    def frontier(self, risk: Risk, progress: Progress = no_progress) -> Frontier:
+    def frontier(
+        self, risk: Risk, progress: Progress = no_progress, is_rough: bool = False
+    ) -> Frontier:
         problem = self._open_problem if risk == "cvar" else self.mean_variance_problem(None)
-        top = self.return_range()[1]
+        top, count = self.return_range()[1], _ROUGH_POINTS if is_rough else FRONTIER_POINTS
 
         def traced(problem: Problem) -> Frontier:
             def trace() -> Frontier:
@@ -370,30 +372,32 @@ class Study:
                 return efficient_frontier(
                     self.scenarios,
                     problem,
-                    FRONTIER_POINTS,
+                    count,
                     risk,
                     max_return=top,
                     progress=progress,
                 )
 
-            return self.remembered(("frontier", problem, risk, top), trace)
+            return self.remembered(("frontier", problem, risk, top, count), trace)
 
         if risk == "cvar" or any(isinstance(each, MaxTrackingCVaR) for each in problem.limits):
             return traced(problem)
         # These weights are the same at every β.
         points = traced(replace(problem, beta=0.95))
         return self.remembered(
-            ("frontier at β", problem, top),
+            ("frontier at β", problem, top, count),
             lambda: Frontier(
                 tuple(self.evaluated(each.weights.to_numpy()) for each in points), risk
             ),
         )
 
-    def frontiers(self, progress: Progress = no_progress) -> dict[Risk, Frontier]:
+    def frontiers(
+        self, progress: Progress = no_progress, is_rough: bool = False
+    ) -> dict[Risk, Frontier]:
         """Both; but a large file's covariance would take longer than all the rest."""
         risks: tuple[Risk, ...] = ("cvar",) if self.is_large else ("cvar", "variance")
         return {
-            risk: self.frontier(risk, part_of(progress, place, len(risks)))
+            risk: self.frontier(risk, part_of(progress, place, len(risks)), is_rough)
             for place, risk in enumerate(risks)
         }
 

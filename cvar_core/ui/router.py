@@ -1,5 +1,7 @@
 """Runs on every redraw: the shared sidebar, then the page that was asked for."""
 
+import time
+
 import streamlit as st
 from streamlit.navigation.page import Page
 
@@ -11,6 +13,7 @@ from cvar_core.ui import browser, show, state
 from cvar_core.ui.navigation import pages
 from cvar_core.ui.sections import doubts, keeping, sharing, sidebar, uploads
 
+_HEAD_START_SECONDS = 0.2
 # Drawn here, because the browser would fetch a named icon from another host.
 _ICON = (
     '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 16 16">'
@@ -41,6 +44,8 @@ def draw(page: Page, scripts: show.Place) -> None:
             doubts.draw(state.study(), page.url_path)
         page.run()
     if is_sliding:
+        # The browser draws all that has arrived in one go, so the rest would hold up the charts.
+        time.sleep(_HEAD_START_SECONDS * (not st.session_state.is_crowded))
         surroundings(page.url_path, scripts)
     with show.guarded("later_remedy"):
         for rest in st.session_state.later:
@@ -54,7 +59,7 @@ asked_for = st.navigation(pages(), position="top")
 st.session_state.tables, st.session_state.later = {}, []
 st.session_state.is_crowded = turns.is_crowded(id(state.timeline()))
 with (
-    turns.redrawing(),
+    turns.redrawing(st.session_state.is_crowded),
     watched_by(state.stop_if_unwanted),
     each_solve_within(turns.LONGEST_JOB_SECONDS),
 ):

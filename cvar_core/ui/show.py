@@ -142,7 +142,7 @@ def remarks(portfolio: Portfolio) -> None:
 def table(data: Table, name: str, most_rows: int = 10) -> None:
     """On the page, and whole among the page's downloads as `name`.csv."""
     grid(without_empty_rows(data), most_rows)
-    offer_csv(data, name)
+    offer_csv(lambda: data, name)
 
 
 def grid(data: Table, most_rows: int = 10) -> None:
@@ -158,17 +158,22 @@ def grid(data: Table, most_rows: int = 10) -> None:
     st.html(f'<div class="result" tabindex="0"{height}>{cells}</div>')
 
 
-def offer_csv(data: Table, name: str) -> None:
-    st.session_state.tables[name] = data
+def offer_csv(make: Callable[[], Table], name: str) -> None:
+    """`make` runs on the click, as for `download`."""
+    st.session_state.tables[name] = make
+
+
+def _csv(make: Callable[[], Table]) -> bytes:
+    return to_csv(make().frame)
 
 
 def csv_menu() -> None:
     """One control for all the tables that the page has offered."""
     if tables := st.session_state.tables:
         with st.popover("Download CSV", type="tertiary", icon=":material/download:"):
-            for name, data in tables.items():
+            for name, make in tables.items():
                 label = capitalised(name.replace("_", " "))
-                download(label, partial(to_csv, data.frame), f"{name}.csv", "text/csv", "tertiary")
+                download(label, partial(_csv, make), f"{name}.csv", "text/csv", "tertiary")
 
 
 def download(
@@ -204,8 +209,10 @@ def progress(text: str, takes_turns: bool = True) -> Iterator[Progress]:
     def report(share: float) -> None:
         nonlocal began, last, has_turn, worked
         if has_turn:
+            paused = time.monotonic()
             turns.give_way(time.thread_time() - worked)
-            worked = time.thread_time()
+            # A job is not stopped for the time that it gave to others.
+            began, worked = began + time.monotonic() - paused, time.thread_time()
         if time.monotonic() < last + 0.1:
             return
         if takes_turns and not has_turn and time.thread_time() > worked + _LONG_SECONDS:
@@ -225,25 +232,21 @@ class _NotNow(Exception):
 
 
 def unasked(
-    label: str, work: Callable[[Progress], Result], place: Place, is_slow: bool = False
+    work: Callable[[Progress], Result], text: str, place: Place, is_slow: bool = False
 ) -> Result | None:
-    """Work that follows the answer. If it is slow or the server crowded, it waits for a click.
+    """Work that follows the answer, with its bar in `place`. If it is slow, it waits for a click.
 
-    `work` reports its progress only if its result is not cached. Its bar is drawn in `place`.
+    `work` reports its progress only if its result is not cached.
     """
-    key = f"ask_{label}"
 
     def refuse(share: float) -> None:
         raise _NotNow
 
-    if (is_slow or st.session_state.is_crowded) and not st.session_state.get(key):
+    if is_slow and not st.session_state.get(f"ask_{text}"):
         try:
             return work(refuse)
         except _NotNow:
-            why = (
-                "It may take a while." if is_slow else "The server is busy, so this waits for you."
-            )
-            st.button(label, key=key, help=why)
+            st.button(text, key=f"ask_{text}", help="It may take a while.")
             return None
-    with place, progress(label) as report:
+    with place, progress(text) as report:
         return work(report)

@@ -43,7 +43,7 @@ class Visitor:
 
     @property
     def tables(self):
-        return [each.frame for each in self.app.session_state.tables.values()]
+        return [make().frame for make in self.app.session_state.tables.values()]
 
     def click(self, words):
         (button,) = (each for each in self.app.button if words in each.label)

@@ -84,7 +84,7 @@ def test_in_a_crowd_the_frontier_waits_for_a_click(visitor):
         turns.is_crowded(other)
     visitor.set("slider", "beta", 61.5)
     assert len(visitor.app.get("plotly_chart")) == 2
-    assert len(visitor.click("Trace the frontier").run().app.get("plotly_chart")) == 3
+    assert len(visitor.click("Show the frontier").app.get("plotly_chart")) == 3
 
 
 @pytest.mark.parametrize("seed", range(8))

@@ -38,7 +38,7 @@ def adopt(risk: Risk, expected_return: float) -> None:
 def sketch(study: Study, best: Portfolio, is_zoomed: bool) -> None:
     """A slider's answer, shown while plotly is still at work."""
     answer = None
-    if st.session_state.is_sliding and best.losses:
+    if st.session_state.is_sliding and best.losses and not st.session_state.is_crowded:
         answer = sketch_of(best, show.asset_colours(), study.display, is_zoomed)
     browser.mount("preview", "sketch", {"answer": answer})
     if answer:
@@ -49,7 +49,7 @@ def sketch(study: Study, best: Portfolio, is_zoomed: bool) -> None:
 def draw(study: Study, best: Portfolio, is_zoomed: bool, below: show.Place) -> None:
     """`below` takes the progress bar, so that the last frontier stays until the next is ready."""
     is_slow = study.is_large or study.problem.without_search().limits != study.problem.limits
-    frontiers = show.unasked("Trace the frontier", study.frontiers, below, is_slow)
+    frontiers = show.unasked(study.frontiers, "Trace the frontier", below, is_slow)
     if frontiers is None:
         return
     current = study.current() if study.has_headline else None

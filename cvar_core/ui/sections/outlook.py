@@ -1,7 +1,5 @@
 """What stands beside an in-sample figure. It is worked out after the charts have been sent."""
 
-from functools import partial
-
 import pandas as pd
 import streamlit as st
 
@@ -23,8 +21,9 @@ _MEANS = {"historical": "Historical", "shrunk": "Shrunk for luck", "own": "My ow
 def figures(study: Study, best: Portfolio, row: show.Place, below: show.Place) -> None:
     """Adds to the `row` of figures."""
     display = study.display
+    with below, show.progress("Testing on rows left out") as report:
+        expected = outlook.expected_cvar(study, report)
     with row:
-        expected = show.unasked("Test on new data", partial(outlook.expected_cvar, study), below)
         if expected:
             middle, lower, upper = map(display.loss, expected)
             show.figure("CVaR on new data", middle, f"{lower} to {upper}", HELP["new_data"])
@@ -46,10 +45,8 @@ def steadier_offer(study: Study) -> None:
         if kind == "smoothed":
             label, other = "Back to plain history", "historical"
         st.button(label, on_click=set_model, kwargs={"model": other}, help=HELP["smoothed"])
-        compare = partial(outlook.steadier_sentence, study)
-        with st.container():
-            if said := show.unasked("Compare them on my data", compare, st.container()):
-                show.caption(said)
+        with st.container(), show.progress("Comparing on your data") as report:
+            show.caption(outlook.steadier_sentence(study, report))
 
 
 def means_menu(study: Study) -> None:

@@ -12,6 +12,8 @@ from cvar_core.errors import ProblemError
 
 LONGEST_JOB_SECONDS = 120
 LONGEST_QUEUE = 40
+# A new visitor's browser has yet to fetch plotly, which a server that is computing sends slowly.
+FIRST_CHARTS_SECONDS = 1.0
 # However busy the server is, a long job gets a tenth of the time.
 _PAUSE_PER_SECOND_WORKED = 9
 

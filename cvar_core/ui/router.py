@@ -47,6 +47,9 @@ def draw(page: Page, scripts: show.Place) -> None:
         # The browser draws all that has arrived in one go, so the rest would hold up the charts.
         time.sleep(_HEAD_START_SECONDS * (not st.session_state.is_crowded))
         surroundings(page.url_path, scripts)
+    if st.session_state.later and "has_had_charts" not in st.session_state:
+        st.session_state.has_had_charts = True
+        time.sleep(turns.FIRST_CHARTS_SECONDS * (not st.session_state.is_crowded))
     with show.guarded("later_remedy"):
         for rest in st.session_state.later:
             rest()

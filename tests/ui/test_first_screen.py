@@ -1,6 +1,7 @@
 """The first screen's doors and sliders, Undo, and what the browser is given to keep."""
 
 import json
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -143,3 +144,21 @@ def test_short_selling_and_borrowing_are_named_and_come_last(industries):
     assert meanings == sorted(meanings, key=bool)
     assert any(meanings)
     assert all(f", which is {each}" in str(caught.value) for each in filter(None, meanings))
+
+
+def test_redraws_in_a_crowd_go_in_order_but_do_not_wait_for_a_slow_one(monkeypatch):
+    order = []
+
+    def redraw():
+        with turns.redrawing(is_crowded=True):
+            order.append("second")
+
+    for patience, expected in ((60, ["first", "second"]), (0.01, ["second", "first"])):
+        monkeypatch.setattr(turns, "_QUICK_SECONDS", patience)
+        order.clear()
+        with turns.redrawing(is_crowded=True):
+            (other := threading.Thread(target=redraw)).start()
+            other.join(0.2 if patience > 1 else 60)
+            order.append("first")
+        other.join()
+        assert order == expected

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -78,3 +80,19 @@ def test_a_backtest_pays_the_selling_rate_and_keeps_a_lock(industries):
         0.005 * run.rebalances["turnover"].iloc[0]
     )
     assert run.rebalances["cost"].iloc[0] > 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("lowest", [0, -0.12])
+def test_a_smallest_position_at_the_edge_is_met_with_no_time_to_search(seed, lowest):
+    returns = factor_matrix(200, 30, seed)
+    limits = [cv.MinPosition(0.05, time_limit=1e-9), cv.MaxTurnover(1.3)]
+    richest = cv.Problem(
+        objective=cv.MaxReturn(), bounds=(lowest, 0.12), limits=limits, current=[1 / 30] * 30
+    )
+    floor = 0.999 * cv.optimize(returns, richest).expected_return
+    problem = replace(richest, objective=cv.MinCVaR(), min_return=floor)
+    weights = cv.optimize(returns, problem).weights.to_numpy()
+    assert np.abs(weights[weights != 0]).min() >= 0.05 - 1e-9
+    assert returns.mean(axis=0) @ weights >= floor - 1e-12
+    assert np.abs(weights - 1 / 30).sum() <= 1.3 + 1e-9

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from cvar_core.arrays import Floats, Indices
-from cvar_core.errors import CVaRError, ProblemError, UnboundedError
+from cvar_core.errors import CVaRError, ProblemError, SolverError, UnboundedError
 from cvar_core.problem.form import Benchmark, LinearForm, Solution, Solver, TailTerm
 from cvar_core.risk.tail import tail_of, worst_first
 from cvar_core.solvers.searches.var_program import least_losses, search
@@ -37,12 +37,19 @@ def solve_least_var(
     solver: Solver, seconds: float, form: LinearForm, start: Floats | None = None
 ) -> Solution:
     """`form` is the least-CVaR problem under the same limits."""
-    deadline = time.monotonic() + seconds
+    deadline, unhurried = time.monotonic() + seconds, form
     if form.selection:
         form = replace(
             form, selection=replace(form.selection, seconds=seconds * _SHARE_PER_SELECTION)
         )
-    descent = _Descent(solver, form, solver(form, start).values)
+    try:
+        first = solver(form, start)
+    except SolverError:
+        if not form.selection:
+            raise
+        # With no first answer there is none at all, so the choice of assets gets its own time.
+        first = solver(unhurried, start)
+    descent = _Descent(solver, form, first.values)
     boxed = _boxed(solver, form)
     for pace in _PACES:
         descent.descend(pace, deadline - seconds / 2)

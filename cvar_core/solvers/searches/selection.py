@@ -7,6 +7,7 @@ A node narrows some assets' bounds, and ignores both rules for the rest. Its val
 below it. For the count it branches on the largest undecided weight: a node that leaves the asset
 out must be solved again, while one that chooses it keeps its parent's answer. For the size it
 branches on the weight that is furthest from both ends. A dive first finds something to beat.
+Near the edge of the other limits it may not, and a mixed-integer program then rounds the weights.
 """
 
 import heapq
@@ -25,6 +26,8 @@ from cvar_core.problem.form import LinearForm, Selection, Solution, Solver
 _CLOSE_ENOUGH = 1e-9
 # With nothing to show at the time limit, the search goes on for this many times as long.
 _PATIENCE = 4
+# Rounding is the last hope of an answer, so it gets this long however short the time limit.
+_LEAST_ROUNDING_SECONDS = 2.0
 Range = tuple[float, float]
 
 
@@ -56,7 +59,7 @@ def solve_selection(solver: Solver, form: LinearForm, start: Floats | None = Non
 class _Search:
     def __init__(self, solver: Solver, form: LinearForm, selection: Selection) -> None:
         self._solver, self._form, self._count = solver, form, selection.count
-        self._least = selection.least
+        self._least, self._selection = selection.least, selection
         self._began, self._seconds = time.monotonic(), selection.seconds
         self._open: list[tuple[float, int, _Node]] = []
         self._order = itertools.count()
@@ -70,7 +73,7 @@ class _Search:
         self._expand(root)
         if self._open and (self._best is None or self._least.any()):
             self._dive(root)
-        while self._open and self._open[0][0] < self._cutoff and not self._is_late():
+        while self._open and self._open[0][0] < self._cutoff and not self._is_late(_PATIENCE):
             self._expand(heapq.heappop(self._open)[2])
         is_finished = not self._open or self._open[0][0] >= self._cutoff
         if self._best is None:
@@ -83,8 +86,8 @@ class _Search:
         bound = self._best.bound if is_finished else self._open[0][0]
         return replace(self._best, bound=bound, iterations=self._solves, is_finished=is_finished)
 
-    def _is_late(self) -> bool:
-        allowed = self._seconds * (_PATIENCE if self._best is None else 1)
+    def _is_late(self, patience: int = 1) -> bool:
+        allowed = self._seconds * (patience if self._best is None else 1)
         return time.monotonic() - self._began > allowed
 
     def _too_small(self, weights: Floats) -> Indices:
@@ -150,12 +153,26 @@ class _Search:
             node = replace(node, chosen=node.chosen | (np.arange(weights.size) == asset))
         self._expand(node.narrowed(dict.fromkeys(ranked[room:], (0, 0)), start))
 
-    def _dive(self, node: _Node) -> None:
+    def _dive(self, root: _Node) -> None:
         """Settle half of the offending weights at a time, and fewer where that is infeasible."""
         with suppress(InfeasibleError, UnboundedError, SolverError):
-            solution = self._solve(node)
-            while not self._is_answer(solution) and not self._is_late():
-                node, solution = self._settled(node, solution)
+            node, solution = root, (relaxed := self._solve(root))
+            with suppress(InfeasibleError, SolverError):
+                while not self._is_answer(solution) and not self._is_late():
+                    node, solution = self._settled(node, solution)
+            if self._best is None:
+                self._round(root, relaxed.values)
+
+    def _round(self, root: _Node, values: Floats) -> None:
+        # SciPy is slow to load.
+        from cvar_core.solvers.searches.mixed_integer import nearest_signs
+
+        seconds = max(self._seconds, _LEAST_ROUNDING_SECONDS)
+        signs = nearest_signs(self._form, self._selection, values[: self._least.size], seconds)
+        if signs is not None:
+            lower = np.where(signs < 0, root.lower, np.maximum(root.lower, self._least) * signs)
+            upper = np.where(signs > 0, root.upper, np.minimum(root.upper, -self._least) * -signs)
+            self._is_answer(self._solve(_Node(signs != 0, lower, upper, values)))
 
     def _settled(self, node: _Node, solution: Solution) -> tuple[_Node, Solution]:
         weights = solution.values[: self._least.size]

@@ -10,10 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from cvar_core.arrays import Floats
-from cvar_core.problem.form import LinearForm, Selection, position_size
+from cvar_core.problem.form import LinearForm, position_size
 from cvar_core.risk.tail import tail_of
 from cvar_core.solvers.highs import run_long
 from cvar_core.solvers.reductions.explicit import with_sizes, written_out
+from cvar_core.solvers.searches.mixed_integer import Model, add_selection
 
 # Comparing each scenario with every other gives tighter M_k, at this much work at most.
 _MOST_PAIRWISE_CELLS = 8_000_000
@@ -21,8 +22,6 @@ _MOST_PAIRWISE_CELLS = 8_000_000
 _BLOCK_ROWS = 20_000
 # 1 - 0.9 is just under 0.1, yet ten of a hundred scenarios may be given up.
 _MASS_ROUNDING = 1e-13
-# HiGHS's defaults would stop well short of the gap that counts as proven.
-_TOLERANCES = {"mip_rel_gap": 1e-9, "mip_abs_gap": 1e-11, "mip_feasibility_tolerance": 1e-9}
 
 
 @dataclass(frozen=True)
@@ -67,45 +66,6 @@ def _overshoots(form: LinearForm, returns: Floats, beta: float, floor: float) ->
     return most
 
 
-class _Model:
-    """A HiGHS model that grows by blocks, with a starting value for each variable."""
-
-    def __init__(self) -> None:
-        self.highs = highspy.Highs()
-        self.highs.setOptionValue("output_flag", False)
-        self.start = np.empty(0)
-
-    def variables(
-        self, start: Floats, lower: Floats | float, upper: Floats | float, binary: bool = False
-    ) -> int:
-        """Returns the first one's column."""
-        first, zero = self.start.size, np.zeros(start.size)
-        self.highs.addVars(start.size, zero + lower, zero + upper)
-        if binary:
-            columns = np.arange(first, first + start.size, dtype=np.int32)
-            self.highs.changeColsIntegrality(start.size, columns, np.ones(start.size, np.uint8))
-        self.start = np.append(self.start, start)
-        return first
-
-    def rows(self, blocks: dict[int, object], lower: Floats | float, upper: Floats | float) -> None:
-        """`blocks` are matrices of equal height, each under the column where it begins."""
-        parts = [(first, sparse.coo_array(block)) for first, block in blocks.items()]  # type: ignore[call-overload]
-        height = parts[0][1].shape[0]
-        places = np.concatenate([[part.row, part.col + first] for first, part in parts], axis=1)
-        entries = np.concatenate([part.data for _, part in parts])
-        matrix = sparse.csr_array((entries, tuple(places)), shape=(height, self.start.size))
-        zero = np.zeros(height)
-        self.highs.addRows(
-            height,
-            zero + lower,
-            zero + upper,
-            matrix.nnz,
-            matrix.indptr[:-1],
-            matrix.indices,
-            matrix.data,
-        )
-
-
 def search(form: LinearForm, beta: float, best: Floats, seconds: float) -> Found:
     """Improve on the feasible `best`, or prove it. Every weight in `form` has finite bounds."""
     scenarios, assets, size = form.scenarios, form.asset_count, position_size(form)
@@ -120,7 +80,7 @@ def search(form: LinearForm, beta: float, best: Floats, seconds: float) -> Found
     # A scenario that can never exceed the VaR still holds it up, but needs no switch.
     overshoots = np.maximum(overshoots, 0)
 
-    model = _Model()
+    model = Model()
     model.variables(best / size, form.lower / size, form.upper / size)
     threshold = model.variables(np.array([var / unit]), floor / unit, np.inf)
     is_given_up = (losses > var) & (overshoots > 0)
@@ -138,8 +98,6 @@ def search(form: LinearForm, beta: float, best: Floats, seconds: float) -> Found
 
     highs, cost = model.highs, np.append(form.cost * (size / unit), 1.0)
     highs.changeColsCost(cost.size, np.arange(cost.size, dtype=np.int32), cost)
-    for name, value in _TOLERANCES.items():
-        highs.setOptionValue(name, value)
     highs.setSolution(model.start.size, np.arange(model.start.size, dtype=np.int32), model.start)
     run_long(highs, seconds)
     info, solution = highs.getInfo(), highs.getSolution()
@@ -153,7 +111,7 @@ def search(form: LinearForm, beta: float, best: Floats, seconds: float) -> Found
 
 
 def _add_limits(
-    model: _Model, form: LinearForm, best: Floats, slopes: Floats, size: float, unit: float
+    model: Model, form: LinearForm, best: Floats, slopes: Floats, size: float, unit: float
 ) -> None:
     scenarios, assets = form.scenarios, form.asset_count
     probabilities = scenarios.probability_of(np.arange(len(scenarios)))
@@ -179,18 +137,4 @@ def _add_limits(
             blocks[threshold] = term.weight * np.append(1, probabilities / (1 - term.beta))[None]
         model.rows(blocks, form.row_lower[row] / scale, form.row_upper[row] / scale)
     if form.selection:
-        _add_selection(model, form, form.selection, best[:assets], size)
-
-
-def _add_selection(
-    model: _Model, form: LinearForm, selection: Selection, best: Floats, size: float
-) -> None:
-    """A switch for each asset being long, and one for its being short."""
-    assets, eye, least = best.size, np.eye(best.size), selection.least / size
-    lower, upper = form.lower[:assets] / size, form.upper[:assets] / size
-    long = model.variables((best > 0).astype(float), 0.0, (upper > 0).astype(float), binary=True)
-    short = model.variables((best < 0).astype(float), 0.0, (lower < 0).astype(float), binary=True)
-    model.rows({long: eye, short: eye}, -np.inf, 1.0)
-    model.rows(dict.fromkeys((long, short), np.ones((1, assets))), -np.inf, selection.count)
-    model.rows({0: eye, long: -np.diag(upper), short: np.diag(least)}, -np.inf, 0.0)
-    model.rows({0: eye, long: -np.diag(least), short: -np.diag(lower)}, 0.0, np.inf)
+        add_selection(model, form, form.selection, best[:assets], size)

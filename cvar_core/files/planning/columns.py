@@ -13,7 +13,7 @@ from cvar_core.files.options import KINDS, ReadOptions, letter_of
 from cvar_core.files.planning import figures
 from cvar_core.files.planning.bars import lone_price
 from cvar_core.files.planning.beside import workings_among
-from cvar_core.files.planning.kinds import Values, kind_of
+from cvar_core.files.planning.kinds import Profile, Values, kind_of
 from cvar_core.files.planning.plan import ColumnPlan, Wanted, near_window
 from cvar_core.files.planning.story import Series, Verdict, verdicts_on
 from cvar_core.files.tables.headers import PRICE_FIELDS
@@ -62,6 +62,7 @@ class Planner:
         self.columns = list(map(_first_plan, table.columns))
         self.notes = NO_NOTES
         self.figures: list[str] = []
+        self._profiles: dict[Column, Profile] = {}
 
     def run(self) -> None:
         table = self._table
@@ -201,6 +202,8 @@ class Planner:
             for asset, column in section.assets:
                 is_given = bool(column.role) or asset in (self._wanted.assets or ())
                 series[Series.of(asset or column.label, aligned.numbers(column), is_given)] = column
+        if rows is None:
+            self._profiles = {column: each.profile for each, column in series.items()}
         verdicts = verdicts_on(list(series)) if len(series) > 1 else {}
         self._follow(
             {series[each]: verdict for each, verdict in verdicts.items()},
@@ -284,12 +287,16 @@ class Planner:
             values = values[np.isin(owners, pd.unique(owners)[:_MOST_JUDGED_ASSETS])]
             frame = values[~values.index.duplicated()].unstack()
             percent = list(frame.columns) if percent else []
-        frame = frame[~frame.index.duplicated(keep="last")]
+        is_in_order = frame.index.is_monotonic_increasing and frame.index.is_unique
+        known = self._profiles if is_in_order else {}
+        if not is_in_order:
+            frame = frame[~frame.index.duplicated(keep="last")].sort_index()
         headings = [column.heading for column in columns.values()]
         # A file's name may be all that says "log returns".
         titles = [self._table.title, self._name * bool(re.search("(?i)log", self._name))]
         return Values(
-            frame=frame if frame.index.is_monotonic_increasing else frame.sort_index(),
+            frame=frame,
+            profiles={name: known[each] for name, each in columns.items() if each in known},
             percent=frozenset(percent),
             has_currency=any(
                 each.numbers and each.numbers.has_currency for each in columns.values()

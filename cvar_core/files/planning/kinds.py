@@ -79,6 +79,7 @@ class Values:
         percent: The assets whose cells had percent signs, and are already decimals.
         are_prices: The headings say so.
         wording: The headings and the title, which may say what the numbers are.
+        profiles: Those that are known already.
     """
 
     frame: pd.DataFrame
@@ -86,12 +87,15 @@ class Values:
     has_currency: bool
     are_prices: bool
     wording: str
+    profiles: dict[str, Profile]
 
 
 def kind_of(values: Values, stated: Kind | None) -> tuple[Kind, list[str], Notes]:
     """The kind, and the assets for which it is in doubt."""
     frame = values.frame if stated in ("pnl", "losses") else without_codes(values.frame)[0]
-    profiles = dict(zip(frame.columns, map(profile_of, frame.to_numpy().T), strict=True))
+    known = values.profiles if frame is values.frame else {}
+    columns = zip(frame.columns, frame.to_numpy().T, strict=True)
+    profiles = {name: known.get(name) or profile_of(column) for name, column in columns}
     kind, doubt = (stated, "") if stated else _detect(frame, values, profiles)
     said = f"Read as {KINDS[kind]}{', as set' if stated else ''}."
     if doubt:

@@ -65,14 +65,13 @@ class Table:
 
 def read_table(block: Block, options: ReadOptions) -> Table:
     grid, rows = block.grid, block.rows
-    types = [_cell_type(sample) for sample in _samples(block, rows)]
-    head, rows = _split_head(block, rows, types)
-    if options.rows:
-        rows = rows[(rows + 1 >= options.rows[0]) & (rows < options.rows[1])]
-        if not rows.size:
-            raise DataError(f"There are no data on lines {options.rows[0]} to {options.rows[1]}.")
     samples = _samples(block, rows)
     types = [_cell_type(sample) for sample in samples]
+    head, rows = _split_head(block, rows, types)
+    rows = _within(rows, *options.rows) if options.rows else rows
+    if rows.size < block.rows.size:
+        samples = _samples(block, rows)
+        types = [_cell_type(sample) for sample in samples]
     headings, title, fault = read_headings(grid, head, rows, types)
     names = [(f"{each.asset} {each.text}".strip(), each.text, each.asset) for each in headings]
     roles = options.roles_by_place(names, RETURN_ROLES)
@@ -107,10 +106,21 @@ def read_table(block: Block, options: ReadOptions) -> Table:
     return Table(columns, rows + 1, title, notes, fault)
 
 
+def _within(rows: Indices, first: int, last: int) -> Indices:
+    rows = rows[(rows + 1 >= first) & (rows < last)]
+    if not rows.size:
+        raise DataError(f"There are no data on lines {first} to {last}.")
+    return rows
+
+
 def _marks(
     block: Block, samples: list[list[str]], types: list[str], given: DecimalMark | None
 ) -> Noted[list[DecimalMark]]:
-    if given or block.grid.is_typed:
+    columns = [
+        each for each, kind in zip(block.grid.columns, types, strict=True) if kind == "number"
+    ]
+    is_parsed = block.grid.separator != ";" and all(isinstance(c, DecimalCells) for c in columns)
+    if given or block.grid.is_typed or is_parsed:
         return [given or "."] * len(samples), NO_NOTES
     numeric = [each if kind == "number" else [] for each, kind in zip(samples, types, strict=True)]
     return decimal_marks(numeric, block.grid.separator)

@@ -90,7 +90,7 @@ class _Diagnosis:
         for side in ("upper", "lower"):
             family = [rule for rule in kept if _is_own_bound(rule) and rule.setting.side == side]
             if len(family) > 1:
-                kept = self._prober.clash_among(_without(kept, *family)) or kept
+                kept = self._prober.clash_without(family, _without(kept, *family)) or kept
         for rule in sorted(kept, key=_is_own_bound):
             if rule not in kept or (_is_own_bound(rule) and self._prober.is_spent):
                 continue

@@ -43,6 +43,10 @@ def _has_many_rows(rule: Rule, inputs: Inputs) -> bool:
     return np.size(measured) > _MANY_ROWS
 
 
+def _moved(rule: Rule, value: float) -> Rule:
+    return replace(rule, setting=replace(rule.setting, value=value))
+
+
 def _carried(rule: Rule, evaluation: Evaluation, step: float) -> Floats:
     """The weights, with those that are at the rule's value moved along with it."""
     weights, value = evaluation.weights.copy(), rule.setting.value
@@ -93,6 +97,14 @@ class Prober:
         except SolverError:
             return None
         return clashing
+
+    def clash_without(self, bounds: list[Rule], others: list[Rule]) -> list[Rule] | None:
+        """As `clash_among(others)`. Loosening the bounds mostly tells, and is far quicker."""
+        if len(bounds) > _MANY_ROWS and self._nearest is not None:
+            step = np.abs(self._nearest).mean() * (1 if bounds[0].setting.side == "upper" else -1)
+            looser = [_moved(rule, rule.setting.value + step) for rule in bounds]
+            self.clash_among([*others, *looser])
+        return self.clash_among(others)
 
     def _least_violation(self, rules: list[Rule], start: Floats | None) -> tuple[Violation, Answer]:
         builder = FormBuilder(self._inputs)
@@ -162,7 +174,7 @@ class Prober:
         """
         value, weights = rule.setting.value, self._nearest
         for _ in range(_MOST_NEWTON_STEPS):
-            moved = replace(rule, setting=replace(rule.setting, value=value))
+            moved = _moved(rule, value)
             violation, answer = self._least_violation([moved, *others], weights)
             weights, slope = answer.evaluation.weights, answer.dual_value(moved)
             if violation.is_met:
@@ -180,7 +192,7 @@ class Prober:
 
         def reached(steps: int) -> Reach | None:
             value = significant((first + steps) * step, 12)
-            moved = replace(rule, setting=replace(rule.setting, value=value))
+            moved = _moved(rule, value)
             with suppress(InfeasibleError, SolverError):
                 answer = self._solved(FormBuilder(self._inputs), [moved, *others], NOTHING)
                 return Reach(value, answer.evaluation.weights)

@@ -11,8 +11,9 @@ PINS := requirements.txt constraints.txt pyproject.toml
 
 .PHONY: run test lint bench samples screenshots
 
+# As in app.py, which this command reaches only after numpy has loaded.
 run: .venv/.run
-	$(BIN)/cvar-explorer $(ARGS)
+	OPENBLAS_THREAD_TIMEOUT=12 $(BIN)/cvar-explorer $(ARGS)
 
 # Two workers on two cores leave none for further threads.
 test: .venv/.dev

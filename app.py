@@ -1,11 +1,15 @@
 """Start the dashboard: `streamlit run app.py`."""
 
+import os
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from threading import Thread
 
 import streamlit as st
+
+# Idle BLAS threads would spin on a core that other visitors need. It is read when numpy loads.
+os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "12")
 
 package = find_spec("cvar_core")
 assert package is not None and package.origin is not None

@@ -53,13 +53,16 @@ assets = study.comparable_assets()
 figure = frontier_chart(frontiers, against, assets, marked, colours, display)
 show.chart(figure, "frontier", on_select=state.callback("frontier", adopt), selection_mode="points")
 
-titles = {"cvar": "the CVaR frontier", "variance": "the mean-variance frontier"}
-for column, (risk, frontier) in zip(st.columns(2, gap="medium"), frontiers.items(), strict=False):
-    with column:
-        show.heading(f"Weights along {titles[risk]}")
-        if len(frontier) > 1:
-            returns = frontier.figures.expected_return.to_numpy() * display.return_factor
-            x, like = return_axis(display), frontiers["cvar"].weights
-            areas = weight_areas(frontier.weights, returns, x, colours, display, like)
-            show.chart(areas, f"areas_{risk}")
-        show.offer_csv(partial(summary.frontier_table, frontier, display), f"frontier_{risk}")
+if not show.is_held_back("Show the weights along it"):
+    titles = {"cvar": "the CVaR frontier", "variance": "the mean-variance frontier"}
+    for column, (risk, frontier) in zip(
+        st.columns(2, gap="medium"), frontiers.items(), strict=False
+    ):
+        with column:
+            show.heading(f"Weights along {titles[risk]}")
+            if len(frontier) > 1:
+                returns = frontier.figures.expected_return.to_numpy() * display.return_factor
+                x, like = return_axis(display), frontiers["cvar"].weights
+                areas = weight_areas(frontier.weights, returns, x, colours, display, like)
+                show.chart(areas, f"areas_{risk}")
+            show.offer_csv(partial(summary.frontier_table, frontier, display), f"frontier_{risk}")

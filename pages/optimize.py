@@ -90,11 +90,9 @@ def details(best: Portfolio) -> None:
 
 def the_rest(best: Portfolio, row: show.Place, frontier: show.Place, is_zoomed: bool) -> None:
     """The quickest first. It is most of a redraw's work, which a class cannot have on each move."""
-    if st.session_state.is_sliding and st.session_state.is_crowded:
-        with frontier:
-            show.caption("The server is busy with others, so a slider redraws only the answer.")
-            st.button("Show the frontier and the rest")
-        return
+    with frontier:
+        if show.is_held_back("Show the frontier and the rest"):
+            return
     with bottom:
         details(best)
     outlook.figures(study, best, row, bars)

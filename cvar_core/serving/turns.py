@@ -12,13 +12,13 @@ from cvar_core.errors import ProblemError
 
 LONGEST_JOB_SECONDS = 120
 LONGEST_QUEUE = 40
-# A new visitor's browser has yet to fetch plotly, which a server that is computing sends slowly.
-FIRST_CHARTS_SECONDS = 1.0
-# However busy the server is, a long job gets a tenth of the time.
-_PAUSE_PER_SECOND_WORKED = 9
+# However busy the server is, a long job gets a twentieth of the time.
+_PAUSE_PER_SECOND_WORKED = 19
 
 _QUICK_SECONDS = 0.4
 _CROWD, _CROWD_SECONDS = 8, 10
+# A class that has been listening starts all at once, and its first few are the sign.
+_PRESENT_SECONDS, _RUSH, _RUSH_SECONDS = 300, 3, 2
 
 _changed = threading.Condition()
 _queue: deque[int] = deque()
@@ -86,9 +86,12 @@ def is_crowded(visitor: object) -> bool:
     now = time.monotonic()
     with _changed:
         _last_seen[visitor] = now
-        for other in [each for each, seen in _last_seen.items() if seen < now - _CROWD_SECONDS]:
+        for other in [each for each, seen in _last_seen.items() if seen < now - _PRESENT_SECONDS]:
             del _last_seen[other]
-        return len(_last_seen) >= _CROWD
+        ages = sorted(now - seen for seen in _last_seen.values())
+    return len(ages) >= _CROWD and (
+        ages[_CROWD - 1] <= _CROWD_SECONDS or ages[_RUSH - 1] <= _RUSH_SECONDS
+    )
 
 
 def give_way(seconds_worked: float) -> None:

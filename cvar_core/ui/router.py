@@ -34,8 +34,8 @@ def surroundings(address: str, scripts: show.Place) -> None:
 
 def draw(page: Page, scripts: show.Place) -> None:
     # The sidebar on screen stays meanwhile, so the first page can answer a slider before all else.
-    is_sliding = st.session_state.pop("has_slid", False) and not page.url_path
-    st.session_state.is_sliding = is_sliding
+    st.session_state.is_sliding = st.session_state.pop("has_slid", False)
+    is_sliding = st.session_state.is_sliding and not page.url_path
     if not is_sliding:
         surroundings(page.url_path, scripts)
     show.messages()
@@ -47,9 +47,6 @@ def draw(page: Page, scripts: show.Place) -> None:
         # The browser draws all that has arrived in one go, so the rest would hold up the charts.
         time.sleep(_HEAD_START_SECONDS * (not st.session_state.is_crowded))
         surroundings(page.url_path, scripts)
-    if st.session_state.later and "has_had_charts" not in st.session_state:
-        st.session_state.has_had_charts = True
-        time.sleep(turns.FIRST_CHARTS_SECONDS * (not st.session_state.is_crowded))
     with show.guarded("later_remedy"):
         for rest in st.session_state.later:
             rest()

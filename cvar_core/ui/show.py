@@ -109,6 +109,15 @@ def chart(figure: style.Figure, key: str, is_still: bool = False, **options: Any
     st.plotly_chart(figure, key=key, config=style.CONFIG | {"staticPlot": is_still}, **options)
 
 
+def is_held_back(button: str) -> bool:
+    """In a crowd, what follows a slider's answer waits for this button."""
+    is_held = bool(st.session_state.is_sliding and st.session_state.is_crowded)
+    if is_held:
+        caption("The server is busy with others, so a slider redraws only the answer.")
+        st.button(button)
+    return is_held
+
+
 def after_the_sidebar(draw: Callable[[], None]) -> None:
     """The router calls it last. It must draw into places that the page has kept for it."""
     st.session_state.later.append(draw)

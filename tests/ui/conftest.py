@@ -83,5 +83,4 @@ def visitor(monkeypatch):
     monkeypatch.setattr("cvar_core.reporting.outlook._MOST_REBALANCINGS", 2)
     monkeypatch.setattr("cvar_core.study.study.FRONTIER_POINTS", 5)
     monkeypatch.setattr("cvar_core.serving.turns._last_seen", {})
-    monkeypatch.setattr("cvar_core.serving.turns.FIRST_CHARTS_SECONDS", 0)
     return Visitor().run()

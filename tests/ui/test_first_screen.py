@@ -2,6 +2,7 @@
 
 import json
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -80,12 +81,22 @@ def test_mean_variance_has_one_figure_on_both_pages(visitor):
     assert f"portfolio's is ${cvar:,.0f}." in visitor.open("frontier").text("caption")
 
 
+def test_a_class_that_starts_again_is_a_crowd_by_its_third_member(monkeypatch):
+    monkeypatch.setattr(turns, "_last_seen", dict.fromkeys(range(30), time.monotonic() - 120))
+    assert [turns.is_crowded(each) for each in range(3)] == [False, False, True]
+    monkeypatch.setattr(turns, "_last_seen", dict.fromkeys(range(30), time.monotonic() - 900))
+    assert not any(turns.is_crowded(each) for each in range(7))
+
+
 def test_in_a_crowd_the_frontier_waits_for_a_click(visitor):
     for other in range(10):
         turns.is_crowded(other)
     visitor.set("slider", "beta", 61.5)
     assert len(visitor.app.get("plotly_chart")) == 2
     assert len(visitor.click("Show the frontier").app.get("plotly_chart")) == 3
+    visitor.open("frontier").set("slider", "beta", 62.5)
+    assert len(visitor.app.get("plotly_chart")) == 1
+    assert len(visitor.click("Show the weights").app.get("plotly_chart")) == 3
 
 
 @pytest.mark.parametrize("seed", range(8))

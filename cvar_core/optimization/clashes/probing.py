@@ -27,6 +27,8 @@ _SHARE_OF_TIME = 0.05
 # A dual value this far below the largest is rounding.
 _NO_PRICE = 1e-9
 _MANY_ROWS = 40
+# As a share of the mean position. Much more, and every asset would leave its bound.
+_LOOSER = 0.1
 _MOST_NEWTON_STEPS = 15
 
 
@@ -101,7 +103,8 @@ class Prober:
     def clash_without(self, bounds: list[Rule], others: list[Rule]) -> list[Rule] | None:
         """As `clash_among(others)`. Loosening the bounds mostly tells, and is far quicker."""
         if len(bounds) > _MANY_ROWS and self._nearest is not None:
-            step = np.abs(self._nearest).mean() * (1 if bounds[0].setting.side == "upper" else -1)
+            sign = 1 if bounds[0].setting.side == "upper" else -1
+            step = sign * _LOOSER * np.abs(self._nearest).mean()
             looser = [_moved(rule, rule.setting.value + step) for rule in bounds]
             self.clash_among([*others, *looser])
         return self.clash_among(others)

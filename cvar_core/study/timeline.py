@@ -1,5 +1,7 @@
 """The studies before and after the present one, for Undo and Redo."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from cvar_core.study.study import Study
@@ -21,6 +23,16 @@ class Timeline:
         self.past, self.future = [*self.past, replace(old)][-MOST_STEPS:], []
         while len(self.past) > 1 and self._numbers_besides(new, old) > _MOST_NUMBERS:
             del self.past[0]
+
+    @contextmanager
+    def one_step(self) -> Iterator[None]:
+        """The changes made inside are undone together."""
+        earlier = list(self.past)
+        try:
+            yield
+        finally:
+            kept = sum(any(each is old for old in earlier) for each in self.past)
+            del self.past[kept + 1 :]
 
     def _numbers_besides(self, *kept: Study) -> int:
         others = {each.history for each in self.past} - {each.history for each in kept}

@@ -9,6 +9,7 @@ from cvar_core.export.documents import report_bytes
 from cvar_core.export.saved import opened, saved_bytes
 from cvar_core.export.script import script_of
 from cvar_core.study import account
+from cvar_core.study.description import Analysis
 from tests.fake_yahoo import BROKER_FILE, EURO, list_market
 
 AMOUNTS = {"OAK": 30_050, "ELM": 10_000, "YEW.DE": 20_000 * EURO, "Cash": 2_950}
@@ -120,6 +121,7 @@ def test_typed_holdings(visitor, market, typed, amounts):
     visitor.click("Fetch and show")
     held = visitor.study.current().weights * visitor.study.display.value
     assert held.to_dict() == pytest.approx(amounts)
+    assert visitor.click("Undo").study.analysis == Analysis()
 
 
 def test_a_file_of_shares_alone_is_valued_once_it_is_fetched(visitor, market):

@@ -61,7 +61,9 @@ def _typed() -> None:
                 label_visibility="collapsed",
                 width=235,
             )
-    if is_sent:
+    if not is_sent:
+        return
+    with state.timeline().one_step():
         try:
             held = typed_holdings(text, unit)
             state.attempt(lambda old: account.with_holdings(old, held).remarking(*held.notes))

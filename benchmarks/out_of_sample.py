@@ -75,8 +75,8 @@ def weights(report: Report) -> None:
             smoothed = cvars.pop("")
             rows[f"{name}, {window}"] = {k: 100 * (smoothed / v - 1) for k, v in cvars.items()}
     table = pd.DataFrame(rows).T
-    print(table.round(1).to_string())
-    for rival, most in zip(table.columns, (-3, 0, -3, np.inf), strict=True):
+    print(pd.concat([table, table.mean().to_frame("mean").T]).round(1).to_string())
+    for rival, most in {"history": -3, "least variance": 0, "skfolio's least CVaR": -3}.items():
         detail = f"smaller in {(table[rival] < 0).sum()} of {len(table)}"
         report.figure(f"smoothed against {rival}, %", table[rival].mean(), most=most, detail=detail)
 

@@ -8,7 +8,7 @@ import numpy as np
 from cvar_core.charts import style
 from cvar_core.charts.losses import HEADROOM, Spread, spread_of
 from cvar_core.charts.style import Spec
-from cvar_core.charts.weights import bar_range, bars_of
+from cvar_core.charts.weights import BAR_NAME_LENGTH, bar_range, bars_of
 from cvar_core.optimization.frontier import Frontier
 from cvar_core.optimization.portfolio import Portfolio
 from cvar_core.reporting.summary import headline_figures, tail_sentence
@@ -51,7 +51,7 @@ def _ticks(low: float, high: float, factor: float, sign: str) -> list[tuple[floa
 
 def _weights(portfolio: Portfolio, colours: Mapping[Hashable, str], display: Display) -> Spec:
     names, values, fills = bars_of(portfolio.weights, colours)
-    texts = [style.shortened(name, 20) for name in names]
+    texts = [style.shortened(name, BAR_NAME_LENGTH) for name in names]
     bars = zip(texts, values, map(display.weight, values), fills, strict=True)
     low, high = bar_range(np.array(values))
     ticks = _ticks(low, high, display.weight_factor, display.weight_sign)

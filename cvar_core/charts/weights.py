@@ -15,6 +15,7 @@ from cvar_core.reporting.summary import held
 from cvar_core.study.display import Display
 
 MOST_BARS = 16
+BAR_NAME_LENGTH = 20
 _MOST_AREAS = 11
 _MOST_MAP_ROWS, _MOST_MAP_COLUMNS = 200, 300
 
@@ -67,8 +68,8 @@ def weight_bars(weights: pd.Series, colours: Mapping[Hashable, str], display: Di
     }
     title = "Position" if display.in_positions else "Weight"
     x = style.axis(title, display.weight_sign, range=bar_range(scaled))
-    y = style.named_axis(names, 20, range=[max(len(names), 5) - 0.5, -0.5])
-    left = 22 + 6 * max((min(len(str(name)), 20) for name in names), default=0)
+    y = style.named_axis(names, BAR_NAME_LENGTH, range=[max(len(names), 5) - 0.5, -0.5])
+    left = 22 + 6 * max((min(len(str(name)), BAR_NAME_LENGTH) for name in names), default=0)
     return style.quick_figure([trace], x, y, left)
 
 

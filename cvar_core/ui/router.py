@@ -35,15 +35,15 @@ def surroundings(address: str, scripts: show.Place) -> None:
 def draw(page: Page, scripts: show.Place) -> None:
     # The sidebar on screen stays meanwhile, so the first page can answer a slider before all else.
     st.session_state.is_sliding = st.session_state.pop("has_slid", False)
-    is_sliding = st.session_state.is_sliding and not page.url_path
-    if not is_sliding:
+    answers_first = st.session_state.is_sliding and not page.url_path
+    if not answers_first:
         surroundings(page.url_path, scripts)
     show.messages()
     with show.guarded():
         if page.url_path != "classroom":
             doubts.draw(state.study(), page.url_path)
         page.run()
-    if is_sliding:
+    if answers_first:
         # The browser draws all that has arrived in one go, so the rest would hold up the charts.
         time.sleep(_HEAD_START_SECONDS * (not st.session_state.is_crowded))
         surroundings(page.url_path, scripts)

@@ -58,9 +58,8 @@ def solve_selection(solver: Solver, form: LinearForm, start: Floats | None = Non
 
 class _Search:
     def __init__(self, solver: Solver, form: LinearForm, selection: Selection) -> None:
-        self._solver, self._form, self._count = solver, form, selection.count
-        self._least, self._selection = selection.least, selection
-        self._began, self._seconds = time.monotonic(), selection.seconds
+        self._solver, self._form, self._selection = solver, form, selection
+        self._began = time.monotonic()
         self._open: list[tuple[float, int, _Node]] = []
         self._order = itertools.count()
         self._best: Solution | None = None
@@ -68,10 +67,12 @@ class _Search:
         self._solves = 0
 
     def run(self, start: Floats | None) -> Solution:
-        lower, upper = (ends[: self._least.size] for ends in (self._form.lower, self._form.upper))
+        lower, upper = (
+            ends[: self._form.asset_count] for ends in (self._form.lower, self._form.upper)
+        )
         root = _Node((lower > 0) | (upper < 0), lower, upper, start)
         self._expand(root)
-        if self._open and (self._best is None or self._least.any()):
+        if self._open and (self._best is None or self._selection.least.any()):
             self._dive(root)
         while self._open and self._open[0][0] < self._cutoff and not self._is_late(_PATIENCE):
             self._expand(heapq.heappop(self._open)[2])
@@ -87,19 +88,19 @@ class _Search:
         return replace(self._best, bound=bound, iterations=self._solves, is_finished=is_finished)
 
     def _is_late(self, patience: int = 1) -> bool:
-        allowed = self._seconds * (patience if self._best is None else 1)
+        allowed = self._selection.seconds * (patience if self._best is None else 1)
         return time.monotonic() - self._began > allowed
 
     def _too_small(self, weights: Floats) -> Indices:
         """From the nearest to either end to the furthest."""
         sizes = np.abs(weights)
-        small = np.flatnonzero((sizes > 0) & (sizes < self._least * (1 - _CLOSE_ENOUGH)))
-        shares = sizes[small] / self._least[small]
+        small = np.flatnonzero((sizes > 0) & (sizes < self._selection.least * (1 - _CLOSE_ENOUGH)))
+        shares = sizes[small] / self._selection.least[small]
         return small[np.argsort(np.minimum(shares, 1 - shares), kind="stable")]
 
     def _ranges(self, node: _Node, asset: int, weight: float) -> list[Range]:
         """Those that the size allows, the nearest to the weight first."""
-        low, high, least = node.lower[asset], node.upper[asset], self._least[asset]
+        low, high, least = node.lower[asset], node.upper[asset], self._selection.least[asset]
         ranges = [(max(low, 0.0), min(high, 0.0))]
         ranges += [(max(low, least), high), (low, min(high, -least))] if least else []
         usable = [(start, end) for start, end in ranges if start <= end]
@@ -107,8 +108,8 @@ class _Search:
 
     def _is_answer(self, solution: Solution) -> bool:
         """Keeps it if it is the best so far."""
-        weights = solution.values[: self._least.size]
-        if np.count_nonzero(weights) > self._count or self._too_small(weights).size:
+        weights = solution.values[: self._form.asset_count]
+        if np.count_nonzero(weights) > self._selection.count or self._too_small(weights).size:
             return False
         assert solution.bound is not None
         if solution.bound < self._cutoff:
@@ -126,15 +127,15 @@ class _Search:
         except InfeasibleError:
             return
         except UnboundedError:
-            if (~node.left_out).sum() <= self._count:
+            if (~node.left_out).sum() <= self._selection.count:
                 raise
-            self._choose_largest(node, -np.inf, np.ones(self._least.size), None)
+            self._choose_largest(node, -np.inf, np.ones(self._form.asset_count), None)
             return
         assert solution.bound is not None
-        weights = solution.values[: self._least.size]
+        weights = solution.values[: self._form.asset_count]
         if solution.bound >= self._cutoff or self._is_answer(solution):
             return
-        if np.count_nonzero(weights) > self._count:
+        if np.count_nonzero(weights) > self._selection.count:
             self._choose_largest(node, solution.bound, weights, solution.values)
             return
         asset = int(self._too_small(weights)[-1])
@@ -147,7 +148,7 @@ class _Search:
         """Until the count is full, leaving a node behind for each."""
         undecided = np.flatnonzero(~node.chosen & ~node.left_out)
         ranked = undecided[np.argsort(-np.abs(weights[undecided]), kind="stable")].tolist()
-        room = self._count - int(node.chosen.sum())
+        room = self._selection.count - int(node.chosen.sum())
         for asset in ranked[:room]:
             self._leave(bound, node.narrowed({asset: (0, 0)}, start))
             node = replace(node, chosen=node.chosen | (np.arange(weights.size) == asset))
@@ -167,17 +168,23 @@ class _Search:
         # SciPy is slow to load.
         from cvar_core.solvers.searches.mixed_integer import nearest_signs
 
-        seconds = max(self._seconds, _LEAST_ROUNDING_SECONDS)
-        signs = nearest_signs(self._form, self._selection, values[: self._least.size], seconds)
+        seconds = max(self._selection.seconds, _LEAST_ROUNDING_SECONDS)
+        signs = nearest_signs(
+            self._form, self._selection, values[: self._form.asset_count], seconds
+        )
         if signs is not None:
-            lower = np.where(signs < 0, root.lower, np.maximum(root.lower, self._least) * signs)
-            upper = np.where(signs > 0, root.upper, np.minimum(root.upper, -self._least) * -signs)
+            lower = np.where(
+                signs < 0, root.lower, np.maximum(root.lower, self._selection.least) * signs
+            )
+            upper = np.where(
+                signs > 0, root.upper, np.minimum(root.upper, -self._selection.least) * -signs
+            )
             self._is_answer(self._solve(_Node(signs != 0, lower, upper, values)))
 
     def _settled(self, node: _Node, solution: Solution) -> tuple[_Node, Solution]:
-        weights = solution.values[: self._least.size]
+        weights = solution.values[: self._form.asset_count]
         spare = np.flatnonzero((weights != 0) & ~node.chosen)
-        if (excess := int(np.count_nonzero(weights)) - self._count) > 0:
+        if (excess := int(np.count_nonzero(weights)) - self._selection.count) > 0:
             smallest = spare[np.argsort(np.abs(weights[spare]), kind="stable")].tolist()
             moves: list[tuple[int, Range]] = [(asset, (0, 0)) for asset in smallest]
             # Or others would take their places, one by one.
@@ -200,7 +207,7 @@ class _Search:
     def _solve(self, node: _Node) -> Solution:
         form, assets = self._form, self._form.asset_count
         self._solves += 1
-        if node.chosen.sum() > self._count:
+        if node.chosen.sum() > self._selection.count:
             raise InfeasibleError
         lower, upper = (
             np.append(node.lower, form.lower[assets:]),
@@ -208,7 +215,7 @@ class _Search:
         )
         narrowed = replace(form, lower=lower, upper=upper)
         # An asset that is held uses at most all of its bound, so these rows lose no answer.
-        undecided, room = ~node.chosen & ~node.left_out, self._count - node.chosen.sum()
+        undecided, room = ~node.chosen & ~node.left_out, self._selection.count - node.chosen.sum()
         if undecided.sum() > room:
             for ends in (node.lower, node.upper):
                 usable = np.flatnonzero(undecided & np.isfinite(ends) & (ends != 0))
